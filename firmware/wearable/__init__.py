@@ -1,0 +1,1 @@
+"""The board-only code of the ecgwear firmware."""

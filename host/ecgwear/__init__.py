@@ -1,0 +1,25 @@
+"""Host tools for the ecgwear ECG wearable. The names here are the whole public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ecgwear.errors import EcgwearError, EcgwearWarning
+
+if TYPE_CHECKING:
+    from ecgwear.records.reader import read
+
+__all__ = ["EcgwearError", "EcgwearWarning", "read"]
+
+# Imported on first use: numba, scipy and bleak would cost every command seconds.
+_HOMES = {
+    "read": "ecgwear.records.reader",
+    "detect": "ecgwear.detection",
+    "delineate": "ecgwear.delineation",
+    "peaks": "ecgwear.peak_labels",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ecgwear' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,3 @@
+from ecgwear.cli.main import main
+
+main()

@@ -1,0 +1,21 @@
+"""Arguments and options that mean the same in every command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_RECORD_HELP = "A file, or a PhysioNet record such as mitdb/208."
+
+Record = Annotated[str, typer.Argument(metavar="RECORD", help=_RECORD_HELP)]
+Records = Annotated[list[str], typer.Argument(metavar="RECORD...", help=_RECORD_HELP)]
+Lead = Annotated[
+    str | None, typer.Option(help="The lead's name, or its number from 0. Default: the first ECG.")
+]
+Fs = Annotated[float | None, typer.Option(help="Samples per second, if the file does not say.")]
+OutDir = Annotated[Path, typer.Option("--out", help="The folder to write to.", file_okay=False)]
+OutFile = Annotated[Path, typer.Option("--out", help="The file to write.", dir_okay=False)]
+Model = Annotated[Path | None, typer.Option(help="A model file. Default: the shipped one.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace what is already there.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Processes to use. Default: one a core.")]

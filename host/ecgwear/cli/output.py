@@ -1,0 +1,65 @@
+"""Printing: results on stdout; progress, warnings and errors on stderr. Nothing here is markup."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar
+
+from rich.console import Console
+
+_T = TypeVar("_T")
+
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def _printable(text: str) -> str:
+    """Text from files and radios must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
+def say(text: str, style: str | None = None) -> None:
+    out.print(_printable(text), style=style)
+
+
+def note(text: str, style: str | None = None) -> None:
+    err.print(_printable(text), style=style)
+
+
+def warn(text: str) -> None:
+    note(f"warning: {text}", "yellow")
+
+
+def fail(error: Exception) -> None:
+    text = str(error)
+    if isinstance(error, OSError) and error.strerror and error.filename:
+        text = f"{error.filename}: {error.strerror}. Check the path and its permissions."
+    note(f"error: {' '.join(text.split())}", "red")
+
+
+def print_json(result: Any) -> None:
+    """Print strict JSON: arrays become lists, paths text, and NaN null."""
+    text = json.dumps(result, default=lambda x: x.tolist() if hasattr(x, "tolist") else str(x))
+    sys.stdout.write(json.dumps(json.loads(text, parse_constant=lambda _: None), indent=2) + "\n")
+
+
+def table(title: str | None, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a table whose first column names the row."""
+    from rich import box
+    from rich.table import Table
+
+    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for number, column in enumerate(columns):
+        grid.add_column(column, justify="right" if number else "left", overflow="fold")
+    for row in rows:
+        grid.add_row(*(_printable(str(cell)) for cell in row))
+    if title:
+        say(title, "bold")
+    Console(markup=False, emoji=False, width=None if out.is_terminal else 200).print(grid)
+
+
+def track(items: Sequence[_T], description: str) -> Iterable[_T]:
+    """Iterate with a progress bar, when there is a terminal to draw it on."""
+    from rich.progress import track as bar
+
+    return bar(items, description, console=err, transient=True, disable=not err.is_terminal)

@@ -1,0 +1,9 @@
+"""The one exception and the one warning that ecgwear raises on purpose."""
+
+
+class EcgwearError(Exception):
+    """A failure that the user can mend. The message is one line: the cause, then the remedy."""
+
+
+class EcgwearWarning(UserWarning):
+    """Something the user should know about a result that was still produced."""

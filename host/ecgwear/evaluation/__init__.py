@@ -1,0 +1,1 @@
+"""Scores against expert labels, and the reproductions of the source papers."""

@@ -1,0 +1,1 @@
+"""The model families. They know arrays, not recordings, BLE or the terminal."""

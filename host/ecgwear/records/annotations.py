@@ -1,0 +1,79 @@
+"""WFDB annotation files.
+
+The wfdb package reads them. They are encoded here because its writer refuses an empty file and
+dotted names, cannot append, and takes longer than finding the beats does.
+"""
+
+import functools
+import struct
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgwear.errors import EcgwearError
+from ecgwear.files import write_atomic
+
+END_OF_FILE = b"\0\0"
+_SKIP, _SUBTYPE, _AUX = 59, 61, 63
+_LONGEST_STEP = 1023
+_SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
+
+Mark = tuple[int, str, int, str]
+"""Sample, symbol, subtype and aux text."""
+
+
+@dataclass(frozen=True)
+class Annotations:
+    samples: NDArray[np.int64]
+    symbols: NDArray[np.str_]
+    subtypes: NDArray[np.int64]
+    aux: list[str]
+
+
+def read_annotations(record: Path, extension: str) -> Annotations:
+    """Read `record`.`extension`."""
+    import wfdb
+
+    path = Path(f"{record}.{extension}")
+    if not path.is_file():
+        raise EcgwearError(f"No annotation file {path}. Check the folder and the extension.")
+    try:
+        found = wfdb.rdann(str(record.absolute()), extension)
+    except Exception as error:  # wfdb raises whatever its parser trips on
+        raise EcgwearError(f"{path} is not a WFDB annotation file ({error}).") from error
+    return Annotations(
+        np.asarray(found.sample, np.int64),
+        np.array(found.symbol, np.str_),
+        np.asarray(found.subtype, np.int64),
+        [text.rstrip("\0") for text in found.aux_note],
+    )
+
+
+@functools.cache
+def _code(symbol: str) -> int:
+    return _SYMBOLS.index(symbol) << 10
+
+
+def encode(marks: Iterable[Mark], previous_sample: int = 0) -> bytes:
+    """The bytes of marks that follow one at `previous_sample`, without the end-of-file word."""
+    out = bytearray()
+    for sample, symbol, subtype, aux in marks:
+        step, previous_sample = sample - previous_sample, sample
+        if not 0 <= step <= _LONGEST_STEP:
+            out += struct.pack("<HhH", _SKIP << 10, step >> 16, step & 0xFFFF)
+            step = 0
+        out += struct.pack("<H", _code(symbol) | step)
+        if subtype:
+            out += struct.pack("<H", _SUBTYPE << 10 | subtype & 0xFF)
+        if aux:
+            text = aux.encode("ascii", "replace")[:255]
+            out += struct.pack("<H", _AUX << 10 | len(text)) + text + bytes(len(text) % 2)
+    return bytes(out)
+
+
+def write_annotations(path: Path, marks: Iterable[Mark]) -> None:
+    """Write marks in time order; those on one sample keep the order given."""
+    write_atomic(path, encode(sorted(marks, key=lambda mark: mark[0])) + END_OF_FILE)

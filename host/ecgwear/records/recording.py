@@ -1,0 +1,66 @@
+"""One lead of ECG in memory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ecgwear.errors import EcgwearError
+
+INVALID = -32768
+"""The 16-bit sample that marks a gap, in WFDB files and on the board alike."""
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One lead. `signal` is in `units`, with NaN for a gap.
+
+    Where the source held integers, `signal * gain + baseline` gives them back.
+    """
+
+    name: str
+    signal: NDArray[np.float64]
+    fs: float
+    lead: str = "ECG"
+    units: str = "mV"
+    gain: float | None = None
+    baseline: int = 0
+
+
+@dataclass(frozen=True)
+class Digital:
+    """A signal as the board holds it: `samples = signal * gain + baseline`, INVALID in gaps."""
+
+    samples: NDArray[np.int16]
+    gain: float
+    baseline: int
+
+
+def as_signal(signal: ArrayLike, fs: float) -> NDArray[np.float64]:
+    """Check what a caller gave as a signal and its rate."""
+    try:
+        values = np.asarray(signal, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise EcgwearError(f"The signal must be an array of numbers: {error}.") from error
+    if values.ndim != 1:
+        raise EcgwearError(f"The signal has shape {values.shape}. Give one lead, as a 1-D array.")
+    if not 0 < fs < np.inf:
+        raise EcgwearError(f"The rate is {fs}. Give the samples per second, above 0.")
+    return values
+
+
+def digitize(signal: NDArray[np.float64], gain: float | None = None, baseline: int = 0) -> Digital:
+    """The source's own integers if they fit 16 bits, else the signal scaled to span 14."""
+    finite = np.isfinite(signal)
+    low = float(np.min(signal, where=finite, initial=np.inf))
+    high = float(np.max(signal, where=finite, initial=-np.inf))
+    if low > high:
+        low = high = 0.0
+    if gain is None or max(abs(low * gain + baseline), abs(high * gain + baseline)) > 32767.49:
+        gain = 2.0 ** np.floor(np.log2(16384 / (high - low))) if high > low else 1.0
+        baseline = -round((low + high) / 2 * gain)
+    samples = np.empty(len(signal), np.int16)
+    for start in range(0, len(signal), step := 1 << 16):
+        part = slice(start, start + step)
+        samples[part] = np.where(finite[part], np.rint(signal[part] * gain + baseline), INVALID)
+    return Digital(samples, float(gain), baseline)

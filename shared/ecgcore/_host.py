@@ -1,0 +1,51 @@
+"""CPython's side of `ecgcore.native`: numba stands where viper would. Never copied to a board."""
+
+import functools
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+ptr8: TypeAlias = Any
+ptr16: TypeAlias = Any
+ptr32: TypeAlias = Any
+
+
+def const(value: int) -> int:
+    return value
+
+
+def view(buffer: Any, typecode: str) -> Any:
+    """The buffer as a kernel should see it. Viper casts by annotation; numba needs to be told."""
+    import numpy as np
+
+    return np.frombuffer(buffer, dtype=typecode)
+
+
+class micropython:
+    """Stands for the module of this name, whose decorator viper recognises by spelling."""
+
+    @staticmethod
+    def viper(function: _F) -> _F:
+        import numba
+
+        code = function.__code__
+        # As in viper, a local is a signed machine word whatever was loaded into it.
+        words = dict.fromkeys(code.co_varnames[code.co_argcount :], numba.int64)
+        compiler = numba.njit(cache=True, nogil=True, error_model="numpy", locals=words)
+        return cast(_F, compiler(function))
+
+
+@functools.cache
+def _source_digest() -> int:
+    return zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.rglob("*.py"))))
+
+
+def glue(function: _F) -> _F:
+    import numba
+
+    # numba's cache, filed by name, misses a change to a kernel that lives in another file.
+    function.__qualname__ += f"_{_source_digest():08x}"
+    return cast(_F, numba.njit(cache=True, nogil=True)(function))

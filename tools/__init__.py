@@ -1,0 +1,1 @@
+"""For maintainers: benchmarks, kernel runners, and retraining of the shipped models."""

@@ -1,0 +1,15 @@
+"""Benchmarks. Each module here has a `main()` that prints its table; `make bench` runs them all."""
+
+import time
+from collections.abc import Callable
+
+
+def cpu_seconds(job: Callable[[], object], repeats: int = 3) -> float:
+    """The least processor time of a warm `job`, which other load disturbs less than wall time."""
+    job()
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        job()
+        times.append(time.process_time() - start)
+    return min(times)
