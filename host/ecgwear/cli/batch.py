@@ -1,0 +1,90 @@
+"""What commands that take many records share: their options, progress and failures.
+
+    with run_batch(partial(work, out=out.absolute()), records, "Working", jobs, scheduler) as done:
+        for item, result in done:
+            ...
+
+Failures are printed as they happen, and end the command with status 1 once the block has printed
+what did succeed.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar, cast
+
+import typer
+
+from ecgwear.cli import output
+from ecgwear.errors import EcgwearError
+
+if TYPE_CHECKING:
+    from ecgwear.batch import Item, Journal, Outcome
+
+_R = TypeVar("_R")
+
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", help="Run on this Dask cluster, which must see the same files."
+    ),
+]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Skip the records that an earlier run finished.")
+]
+
+
+def run_each(
+    job: "Callable[[Item], _R]",
+    records: Iterable[str | Path],
+    description: str,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    journal: "Journal | None" = None,
+) -> "list[Outcome[_R]]":
+    """Every record's outcome, in the order given. Warnings and failures are printed on the way."""
+    from ecgwear import batch
+
+    items = batch.expand(records)
+    running = batch.run(job, items, jobs, scheduler, journal)
+    outcomes = {}
+    # A lone record's job may draw a bar of its own.
+    for _ in output.track(items, description) if len(items) > 1 else items:
+        outcome = next(running)
+        outcomes[outcome.item] = outcome
+        for warning in outcome.warnings:
+            output.warn(_about(outcome.item, warning, len(items)))
+        if outcome.error is not None:
+            output.fail(EcgwearError(_about(outcome.item, outcome.error, len(items))))
+    next(running, None)  # lets the pool or the cluster's client close
+    if resumed := sum(outcome.resumed for outcome in outcomes.values()):
+        output.note(f"Kept {resumed} of {len(items)} records from an earlier run.")
+    return [outcomes[item] for item in items]
+
+
+def _about(item: "Item", message: str, count: int) -> str:
+    return message if count == 1 or item.name in message else f"{item.name}: {message}"
+
+
+def exit_if_failed(outcomes: "list[Outcome[_R]]") -> None:
+    if failed := sum(outcome.error is not None for outcome in outcomes):
+        if len(outcomes) > 1:
+            output.note(f"{failed} of {len(outcomes)} records failed.", "red")
+        raise typer.Exit(1)
+
+
+@contextmanager
+def run_batch(
+    job: "Callable[[Item], _R]",
+    records: Iterable[str | Path],
+    description: str,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    journal: "Journal | None" = None,
+) -> "Iterator[list[tuple[Item, _R]]]":
+    """Yield the items that succeeded with their results. If none did, the block does not run."""
+    outcomes = run_each(job, records, description, jobs, scheduler, journal)
+    done = [(o.item, cast(_R, o.result)) for o in outcomes if o.error is None]
+    if done or not outcomes:
+        yield done
+    exit_if_failed(outcomes)
