@@ -1,0 +1,115 @@
+"""The board's detectors, run on the host."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ecgcore import detectors, events
+from ecgcore.tables import TableError
+from ecgwear import export, findings
+from ecgwear.errors import EcgwearError
+from ecgwear.findings import Detection
+from ecgwear.records.recording import Recording, as_signal, digitize
+
+_TAGS = {"monitor": b"BEAT", "plain": b"ADFS"}
+_OUTBOX_ROWS = 4096
+_LOWEST_HZ, _HIGHEST_HZ = 125, 1000
+
+
+class StreamDetector:
+    """A detector that takes digital samples in pieces, and returns event rows.
+
+    `model` is a model file or a table file. Without a `mode`, the monitor runs, unless `model`
+    holds only the plain detector's tables.
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        model: str | Path | None = None,
+        mode: str | None = None,
+        limits: Mapping[str, int] | None = None,
+        mains_hz: int = 0,
+    ) -> None:
+        sections = export.read_sections(Path(model)) if model else {}
+        mode = mode or ("plain" if list(sections) == [_TAGS["plain"]] else "monitor")
+        if mode not in _TAGS:
+            raise EcgwearError(f"There is no detector {mode!r}. Choose monitor or plain.")
+        if not _LOWEST_HZ <= fs <= _HIGHEST_HZ:
+            raise EcgwearError(
+                f"The detectors take {_LOWEST_HZ} to {_HIGHEST_HZ:,} samples a second, not {fs:g}."
+            )
+        if not model:
+            sections = {_TAGS[mode]: export.shipped_section(_TAGS[mode])}
+        views = {tag: memoryview(bytearray(data)) for tag, data in sections.items()}
+        self._outbox = np.zeros(1 + events.ROW * _OUTBOX_ROWS, np.int32)
+        try:
+            self._detector = detectors.build(
+                mode, views, round(fs * 1000), self._outbox, dict(limits or {}), mains_hz
+            )
+        except TableError as error:
+            raise EcgwearError(
+                f"{model} cannot run the {mode} detector: {error}. Give another model."
+            ) from error
+        except ValueError as error:
+            raise EcgwearError(f"{error}. docs/monitor.md lists the limits.") from error
+
+    def _take(self) -> NDArray[np.int32]:
+        rows = self._outbox[1 : 1 + events.ROW * self._outbox[0]].reshape(-1, events.ROW).copy()
+        self._outbox[0] = 0
+        return rows
+
+    def feed(self, samples: NDArray[np.int16]) -> NDArray[np.int32]:
+        words = np.require(samples, np.int16, ["C", "W"]).view(np.uint16)
+        position, parts = 0, [self._take()]
+        while position < len(words):
+            position = self._detector.feed(words, position, len(words))
+            parts.append(self._take())
+        return np.concatenate(parts)
+
+    def finish(self) -> NDArray[np.int32]:
+        self._detector.finish()
+        return self._take()
+
+
+def _to_supported_rate(signal: NDArray[np.float64], fs: float) -> tuple[NDArray[np.float64], float]:
+    """Halve or double the rate until the board's code takes it. Gaps stay gaps."""
+    while fs > _HIGHEST_HZ:
+        signal, fs = (signal[:-1:2] + signal[1::2]) / 2, fs / 2
+    if _LOWEST_HZ / 2 <= fs < _LOWEST_HZ:
+        doubled = np.repeat(signal, 2)
+        doubled[1:-1:2] = (signal[:-1] + signal[1:]) / 2
+        signal, fs = doubled, fs * 2
+    return signal, fs
+
+
+def detect_recording(
+    recording: Recording,
+    model: str | Path | None = None,
+    mode: str | None = None,
+    limits: Mapping[str, int] | None = None,
+) -> Detection:
+    """Detect on the very integers that `ecgwear card` would give the board."""
+    signal, fs = _to_supported_rate(recording.signal, recording.fs)
+    detector = StreamDetector(fs, model, mode, limits)
+    samples = digitize(signal, recording.gain, recording.baseline).samples
+    rows = np.concatenate([detector.feed(samples), detector.finish()]).astype(np.int64)
+    rows[:, 1] = rows[:, 1] * (recording.fs / fs)
+    return findings.from_rows(rows, recording.fs)
+
+
+def detect(
+    signal: ArrayLike,
+    fs: float,
+    *,
+    model: str | Path | None = None,
+    mode: str | None = None,
+    limits: Mapping[str, int] | None = None,
+) -> Detection:
+    """Find and label the beats of one lead, and raise the board's alerts on it.
+
+    `signal` is in mV, or any other unit, with NaN for a gap. `mode` is "monitor" or "plain".
+    """
+    return detect_recording(Recording("", as_signal(signal, fs), fs), model, mode, limits)

@@ -1,0 +1,65 @@
+"""Models to the integer tables that the board, and the host's copy of its code, read."""
+
+import functools
+from collections.abc import Iterable
+from importlib import import_module
+from pathlib import Path
+
+from ecgcore import tables
+from ecgwear.errors import EcgwearError
+from ecgwear.models import store
+
+# A model family's section, and the subpackage of `models` whose `export.section` makes it.
+_FAMILIES = {
+    "antidictionary": (b"ADFS", "antidictionary"),
+    "beats": (b"BEAT", "beats"),
+}
+_SHIPPED = {b"ADFS": "antidictionary.npz", b"BEAT": "beats.npz"}
+
+
+def section_of(model_file: Path) -> tuple[bytes, bytes]:
+    """The tag and the bytes of the section that a model becomes."""
+    model = store.load(model_file, *_FAMILIES)
+    tag, package = _FAMILIES[model.family]
+    return tag, import_module(f"ecgwear.models.{package}.export").section(model)
+
+
+@functools.cache
+def shipped_section(tag: bytes) -> bytes:
+    return section_of(store.SHIPPED / _SHIPPED[tag])[1]
+
+
+def sections(model_files: Iterable[Path] = (), fill: bool = True) -> dict[bytes, bytes]:
+    """The models' sections; with `fill`, the shipped ones stand in for those not given."""
+    found: dict[bytes, bytes] = {}
+    for path in model_files:
+        tag, data = section_of(path)
+        if tag in found:
+            raise EcgwearError(f"{path} is a second model for section {tag.decode()}. Give one.")
+        found[tag] = data
+    if fill:
+        found |= {tag: shipped_section(tag) for tag in _SHIPPED if tag not in found}
+    return {tag: found[tag] for tag in tables.TAGS if tag in found}
+
+
+def table_file(parts: dict[bytes, bytes]) -> bytes:
+    image = tables.pack(parts)
+    if len(image) > tables.MAX_BYTES:
+        sizes = ", ".join(f"{tag.decode()} {len(data):,}" for tag, data in parts.items())
+        raise EcgwearError(
+            f"The tables take {len(image):,} bytes ({sizes}), and the board has room for "
+            f"{tables.MAX_BYTES:,}. Train a smaller model, or leave a section out."
+        )
+    return image
+
+
+def read_sections(path: Path) -> dict[bytes, bytes]:
+    """The sections of a table file, or the one section of a model file."""
+    with path.open("rb") as file:
+        image = file.read(tables.MAX_BYTES + 1)
+    if not image.startswith(tables.MAGIC):
+        return dict([section_of(path)])
+    try:
+        return {tag: bytes(data) for tag, data in tables.unpack(image).items()}
+    except tables.TableError as error:
+        raise EcgwearError(f"{path}: {error}. Make it again with `ecgwear export`.") from error

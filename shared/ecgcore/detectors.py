@@ -1,0 +1,23 @@
+"""Builds the detector that a setting names, so that the board and the host build the same one."""
+
+from ecgcore.tables import TableError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def build(
+    name: str, sections: "Any", fs_mhz: int, outbox: "Any", limits: "Any" = None, mains_hz: int = 0
+) -> "Any":
+    """Only the chosen detector is imported: a board never frees native code."""
+    tag = b"ADFS" if name == "plain" else b"BEAT"
+    if tag not in sections:
+        raise TableError("no %s section" % tag.decode())
+    if name == "plain":
+        from ecgcore.fsm import PlainDetector
+
+        return PlainDetector(sections[tag], fs_mhz, outbox)
+    from ecgcore.monitor import Monitor
+
+    return Monitor(sections[tag], fs_mhz, outbox, limits, mains_hz)
