@@ -31,6 +31,7 @@ class Annotations:
     symbols: NDArray[np.str_]
     subtypes: NDArray[np.int64]
     aux: list[str]
+    fs: float | None = None
 
 
 def read_annotations(record: Path, extension: str) -> Annotations:
@@ -49,6 +50,7 @@ def read_annotations(record: Path, extension: str) -> Annotations:
         np.array(found.symbol, np.str_),
         np.asarray(found.subtype, np.int64),
         [text.rstrip("\0") for text in found.aux_note],
+        found.fs,
     )
 
 

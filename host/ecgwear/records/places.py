@@ -6,11 +6,13 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
+from ecgwear.errors import EcgwearError
+from ecgwear.records.wfdb_header import read_header
+
 _SUFFIXES = (".hea", ".edf", ".bdf", ".ecg", ".csv", ".tsv", ".txt", ".log")
 _NOT_RECORDS = re.compile(
-    r"(\.intervals|\.peaks|^cohort)\.csv$|licen[cs]e|readme|sha256sums|^annotators", re.IGNORECASE
+    r"(\.alerts|\.intervals|\.peaks|^cohort)\.csv$|licen[cs]e|readme|sha256sums", re.IGNORECASE
 )
-_SIGNAL_SUFFIXES = (".hea", ".dat", ".mat")
 
 
 def cache_folder() -> Path:
@@ -33,7 +35,7 @@ def find(record: str | Path) -> Path | None:
         if header_of(path):
             return path
         if path.is_file():
-            is_own_record = path.suffix.lower() in set(_SUFFIXES) - set(_SIGNAL_SUFFIXES)
+            is_own_record = path.suffix.lower() in set(_SUFFIXES) - {".hea"}
             stem = path.with_suffix("")
             return stem if not is_own_record and header_of(stem) else path
     return None
@@ -48,35 +50,33 @@ def name_of(path: Path) -> str:
     return path.name if header_of(path) or not path.is_file() else path.stem
 
 
-def header_lines(header: Path) -> list[list[str]]:
-    """The fields of each line of a WFDB header that is not a comment."""
-    with header.open("rb") as file:
-        text = file.read(1 << 24).decode("utf-8-sig", "replace")
-    return [line.split() for line in text.splitlines() if line.strip()[:1] not in ("", "#")]
-
-
 def files_of(path: Path) -> list[Path]:
-    """The files that hold a record's samples, with its header; for a segment, its header."""
-    header = header_of(path)
-    if not header:
+    """The file of a record; for WFDB, its header and the signal files or headers that it names."""
+    if not (file := header_of(path)):
         return [path]
-    first, *rest = header_lines(header) or [[""]]
-    suffix = ".hea" if "/" in first[0] else ""
-    return [header, *sorted({path.parent / f"{fields[0]}{suffix}" for fields in rest})]
+    try:
+        header = read_header(file)
+    except (EcgwearError, OSError):
+        return [file]  # reading it will say what is wrong
+    segments = {Path(f"{segment}.hea") for segment, _ in header.segments if segment}
+    return [file, *sorted({signal.path for signal in header.signals} | segments)]
+
+
+def listed_in(folder: Path) -> list[str]:
+    """The names in a database's RECORDS file, if it has one."""
+    listing = folder / "RECORDS"
+    names = listing.read_text(errors="replace").split() if listing.is_file() else []
+    return [name for name in names if Path(name).parts and ".." not in Path(name).parts]
 
 
 def records_in(folder: Path) -> list[Path]:
     """The records in a folder and below it. A PhysioNet RECORDS file is taken at its word."""
-    if (listing := folder / "RECORDS").is_file():
-        names = listing.read_text(errors="replace").split()
-        listed = [folder / name for name in names if ".." not in Path(name).parts]
-        found = [r for p in listed for r in (records_in(p) if p.is_dir() else [find(p)]) if r]
-        if found:
-            return found
+    listed = [folder / name for name in listed_in(folder)]
+    if found := [r for p in listed for r in (records_in(p) if p.is_dir() else [find(p)]) if r]:
+        return found
     entries = sorted(p for p in folder.iterdir() if not p.name.startswith("."))
     headers = [p for p in entries if p.suffix.lower() == ".hea" and p.is_file()]
     parts = {part for header in headers for part in files_of(header.with_suffix(""))[1:]}
-    found = []
     for path in entries:
         if path.is_dir():
             found += [] if path.is_symlink() else records_in(path)

@@ -1,6 +1,7 @@
 """One lead of ECG in memory."""
 
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,12 +11,19 @@ from ecgwear.errors import EcgwearError
 INVALID = -32768
 """The 16-bit sample that marks a gap, in WFDB files and on the board alike."""
 
+UNCALIBRATED = "adu"
+"""The units of a signal whose file does not say what its numbers measure."""
+
+MAX_SAMPLES = 2**31 - 1
+"""Sample indices are 32 bits wide, which is 24 days at 1,000 Hz."""
+
 
 @dataclass(frozen=True)
 class Recording:
     """One lead. `signal` is in `units`, with NaN for a gap.
 
-    Where the source held integers, `signal * gain + baseline` gives them back.
+    Where the source held integers, `signal * gain + baseline` gives them back. `start` is the
+    local time of the first sample, where the file gives one.
     """
 
     name: str
@@ -25,6 +33,7 @@ class Recording:
     units: str = "mV"
     gain: float | None = None
     baseline: int = 0
+    start: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,26 @@ class Digital:
     samples: NDArray[np.int16]
     gain: float
     baseline: int
+
+
+def check_length(source: str, total: int, present: int | None = None) -> None:
+    """Refuse `total` samples, of which `present` are not gaps, before memory is spent on them."""
+    if total > MAX_SAMPLES:
+        raise EcgwearError(
+            f"{source} spans {total:,} samples, and the limit is {MAX_SAMPLES:,} "
+            "(24 days at 1,000 Hz). Split it, or check its header and time stamps."
+        )
+    if present is not None and total > max(100 * present, 50_000_000):
+        raise EcgwearError(
+            f"{source} spans {total:,} samples but holds only {present:,}. "
+            "Split it at its long gaps, or check its header and time stamps."
+        )
+
+
+def gaps(signal: NDArray[np.float64]) -> NDArray[np.int64]:
+    """The start and stop of each run of missing samples, one a row."""
+    edges = np.diff(np.isnan(signal), prepend=False, append=False)
+    return np.flatnonzero(edges).reshape(-1, 2)
 
 
 def as_signal(signal: ArrayLike, fs: float) -> NDArray[np.float64]:

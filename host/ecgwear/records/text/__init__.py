@@ -1,0 +1,1 @@
+"""Text files: CSV and TSV, device exports and serial logs."""

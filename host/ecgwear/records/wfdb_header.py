@@ -1,0 +1,118 @@
+"""WFDB headers, after `header(5)` in the WFDB Applications Guide.
+
+The wfdb package's parser drops what is not ASCII, so that microvolts become volts, and refuses
+names with dots or spaces.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from ecgwear.errors import EcgwearError
+from ecgwear.records.decoding import open_text
+
+_DEFAULT_FS = 250.0
+_DEFAULT_GAIN = 200.0
+_LONGEST_HEADER = 1 << 24
+_SIGNAL = re.compile(
+    r"(?P<file>.+?\.[A-Za-z]\w*|\S+)\s+(?P<fmt>\d+)(x(?P<width>\d+))?(:(?P<skew>\d+))?"
+    r"(\+(?P<offset>\d+))?(\s+(?P<gain>[-+.\deE]+)(\((?P<baseline>-?\d+)\))?(/(?P<units>\S*))?"
+    r"(?P<numbers>(\s+-?\d+(?!\S)){0,5})(\s+(?P<name>.*))?)?"
+)
+
+
+@dataclass(frozen=True)
+class Signal:
+    path: Path
+    fmt: int
+    samples_per_frame: int
+    skew: int
+    offset: int
+    gain: float
+    baseline: int
+    units: str
+    first_value: int
+    name: str
+
+
+@dataclass(frozen=True)
+class Header:
+    """A record has `signals`, or else `segments`: a path (None for a gap) and a length."""
+
+    path: Path
+    frame_rate: float
+    frames: int | None
+    start: datetime | None
+    signals: list[Signal]
+    segments: list[tuple[Path | None, int]]
+
+
+def read_header(path: Path) -> Header:
+    with open_text(path) as file:
+        lines = [line.strip() for line in file.read(_LONGEST_HEADER).splitlines()]
+    try:
+        return _parse(path, [line for line in lines if line[:1] not in ("", "#")])
+    except (ValueError, IndexError) as error:
+        raise EcgwearError(
+            f"{path} is not a valid WFDB header. Check its record line and one line a signal."
+        ) from error
+
+
+def _parse(path: Path, lines: list[str]) -> Header:
+    first, *rest = lines
+    if " " in path.stem:
+        first = first.replace(path.stem, "record", 1)
+    name, count, *fields = first.split()
+    frame_rate = float(fields[0].split("/")[0]) if fields else _DEFAULT_FS
+    frames = int(fields[1]) if len(fields) > 1 else 0
+    expected = int(name.split("/")[1] if "/" in name else count)
+    if not 0 < frame_rate < math.inf or frames < 0 or not 0 <= expected <= len(rest):
+        raise ValueError
+    rest, signals, segments = rest[:expected], [], []
+    if "/" in name:
+        for segment, length in (line.rsplit(None, 1) for line in rest):
+            if int(length) < 0:
+                raise ValueError
+            segments.append((None if segment == "~" else _beside(path, segment), int(length)))
+    else:
+        signals = [_parse_signal(path, line) for line in rest]
+    return Header(path, frame_rate, frames or None, _start(fields[2:4]), signals, segments)
+
+
+def _beside(header: Path, name: str) -> Path:
+    """A header may only name files in its own folder."""
+    return header.parent / Path(name).name
+
+
+def _parse_signal(header: Path, line: str) -> Signal:
+    found = _SIGNAL.fullmatch(line[:1000])
+    if not found or not math.isfinite(gain := float(found["gain"] or 0)):
+        raise ValueError
+    numbers = [int(number) for number in (found["numbers"] or "").split()]
+    zero = numbers[1] if len(numbers) > 1 else 0
+    path = _beside(header, found["file"])
+    if not path.is_file() and (renamed := header.with_name(header.stem + path.suffix)).is_file():
+        path = renamed  # both files were renamed, and the header's text was not
+    return Signal(
+        path=path,
+        fmt=int(found["fmt"]),
+        samples_per_frame=max(1, int(found["width"] or 1)),
+        skew=int(found["skew"] or 0),
+        offset=int(found["offset"] or 0),
+        gain=gain or _DEFAULT_GAIN,
+        baseline=int(found["baseline"] or zero),
+        units=found["units"] or "mV",
+        first_value=numbers[2] if len(numbers) > 2 else zero,
+        name=found["name"] or "",
+    )
+
+
+def _start(fields: list[str]) -> datetime | None:
+    for pattern in ("%H:%M:%S %d/%m/%Y", "%H:%M:%S.%f %d/%m/%Y"):
+        try:
+            return datetime.strptime(" ".join(fields), pattern)
+        except ValueError:
+            continue
+    return None
