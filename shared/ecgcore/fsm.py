@@ -19,38 +19,42 @@ VERSION = const(1)
 HEADER = "<BBBBHHHH"
 COST_PER_NAT = const(256)
 MAX_COST = const(4095)
-TOTAL_MASK = const(0xFFFFFF)
+MAX_STATES = const(127)
+TRACE_SAMPLES = const(8192)
 _HEADER_BYTES = const(12)
 
 # The state's slots. Samples are held plus 0x8000, which makes a missing one 0.
 _PREVIOUS = const(0)
-_INDEX = const(1)  # only ever added to and stored, so that it wraps alike on every machine
-_ROW = const(2)  # the model's state, as the slot of its edge for symbol slot 0
-_ROOT = const(3)
-_AT = const(4)  # the ring's newest entry
-_RING_MASK = const(5)
-_WINDOW = const(6)
-_LIMIT = const(7)  # the least sum of a window's costs that is above the threshold
-_GATE = const(8)  # _LIMIT, or 0 during an alert
-_PEAK = const(9)
-_LAST_ABOVE = const(10)
-_QUIET = const(11)
-_HOLD = const(12)
-_HOLD_DS = const(13)
-_ROOM = const(14)  # outbox rows that feed() may fill
-_COUNTED = const(15)
-_WANTED = const(16)
-_FLAT = const(17)
-_FLAT_LIMIT = const(18)
-_SIDE = const(19)  # symbols on each side of the middle one
+_ROW = const(1)  # the model's state, as the slot of its first edge
+_AT = const(2)  # counts down the ring, from _WINDOW to 1
+_SUM = const(3)  # of the ring's costs, plus _OFFSET
+_WINDOW = const(4)
+_INDEX = const(5)  # at the top of the ring; only added to, so it wraps alike on every machine
+_LIMIT = const(6)  # the least sum that is above the threshold
+_OFFSET = const(7)  # lifts a sum to _NOTICE if it reaches _LIMIT, or always in an alert or trace
+_PEAK = const(8)
+_WAIT = const(9)  # samples under the threshold that would end the alert, or 0 outside one
+_HOLD = const(10)
+_HOLD_DS = const(11)
+_ROOM = const(12)  # outbox rows that feed() may fill
+_TRACE = const(13)  # the slot where a trace begins, or 0
+_COUNTED = const(14)
+_WANTED = const(15)
+_FLAT = const(16)
+_FLAT_LIMIT = const(17)
+_SIDE = const(18)  # symbols on each side of the middle one
 # Slot _MIDDLE + k holds the greatest difference, plus _BIAS, of the k-th symbol from the middle.
-_MIDDLE = const(26)
+_MIDDLE = const(25)
 _RANKS = const(12)  # from a level's slot to that of its rank among the differences counted
-_EDGES = const(43)  # each is cost << 16 | next row
+_NO_EDGE = const(42)  # taken in a gap and just after it: to the first state, at no cost
+_EDGES = const(44)  # each is the next row, then the cost
 
 _BIAS = const(0x10000)
+_FAR = const(0x20000)  # stands for a missing previous sample while scoring
+_NOTICE = const(0x100000)
 _ZERO_BIN = const(383)
 _BINS = const(767)
+_NEAR = const(128)  # differences from -_NEAR to _NEAR - 1 are quantized by looking them up
 
 
 # The histogram has a bin for each difference up to 63, then 32 bins an octave: a level is exact
@@ -87,13 +91,13 @@ def _count(state: ptr32, histogram: ptr16, samples: ptr16, start: int, stop: int
     state[_PREVIOUS] = previous
     state[_FLAT] = flat
     state[_COUNTED] = counted
-    state[_INDEX] += i - start
+    state[_INDEX] = state[_INDEX] + (i - start)
     return i
 
 
 @micropython.viper
 def _set_levels(state: ptr32, histogram: ptr16) -> int:
-    """Equation 5.4. Returns 0, ready to count afresh, if the signal hardly moved."""
+    """Equation 5.4. The histogram becomes the look-up table, or is emptied for another try."""
     side = state[_SIDE]
     k = _MIDDLE - side
     below = 0
@@ -115,7 +119,7 @@ def _set_levels(state: ptr32, histogram: ptr16) -> int:
             state[k] = _BIAS - 1 + size if slot > _ZERO_BIN else _BIAS - size
             k += 1
     state[_COUNTED] = 0
-    if state[_MIDDLE - side] == state[_MIDDLE + side - 1]:
+    if state[_MIDDLE - side] == state[_MIDDLE + side - 1]:  # the signal hardly moved
         return 0
     # A coarse signal ties percentiles. Parting them outwards keeps every symbol in use.
     k = 1
@@ -127,73 +131,102 @@ def _set_levels(state: ptr32, histogram: ptr16) -> int:
         if state[_MIDDLE + k] <= level:
             state[_MIDDLE + k] = level + 1
         k += 1
+    k = _MIDDLE - side
+    slot = 0
+    while slot < 2 * _NEAR:
+        while slot + (_BIAS - _NEAR) > state[k]:
+            k += 1
+        histogram[slot] = 2 * (k + side - _MIDDLE)
+        slot += 1
     return 1
 
 
-# Costs are in 1/256 nat and under 2**12. The ring holds their running total modulo 2**24, so a
-# window's sum, which is under 2**20, is the difference of two entries. A biased difference is
-# from 2 to 2**17 - 2, so the slots beyond the outer levels (0 and 2**18) end both searches.
+# Costs are in 1/256 nat and under 2**12, so a window's sum is under 2**20. A biased difference is
+# under 2**17, so the slot above the last level, 2**18, ends the search.
+# Xtensa keeps only the first two locals in registers, so `v` is by turns where to stop, the
+# difference, the edge's slot and its cost. `state[k] += n` is dearer than spelling it out.
 @micropython.viper
-def _score(state: ptr32, i: int, stop: int, samples: ptr16, ring: ptr32, outbox: ptr32) -> int:
-    if outbox[0] >= state[_ROOM]:
+def _score(
+    i: int, v: int, state: ptr32, samples: ptr16, lookup: ptr16, ring: ptr16, outbox: ptr32
+) -> int:
+    stop = v
+    v = outbox[0]
+    if v >= state[_ROOM]:
         return i
-    start = i
     previous = state[_PREVIOUS]
     row = state[_ROW]
     at = state[_AT]
-    mask = state[_RING_MASK]
-    total = ring[at]
+    summed = state[_SUM]
     while i < stop:
         x = samples[i] ^ 0x8000
         i += 1
-        if x and previous:
-            difference = x + _BIAS - previous
-            k = _MIDDLE
-            while difference > state[k]:
-                k += 1
-            while difference <= state[k - 1]:
-                k -= 1
-            edge = state[row + k]
-            row = edge & 0xFFFF
-            total = (total + (edge >> 16)) & TOTAL_MASK
-        else:
-            row = state[_ROOT]
-        previous = x
-        at = (at + 1) & mask
-        ring[at] = total
-        summed = (total - ring[(at - state[_WINDOW]) & mask]) & TOTAL_MASK
-        if summed >= state[_GATE]:
-            phase = -1
-            if summed >= state[_LIMIT]:
-                if state[_GATE]:
-                    phase = 0
-                    state[_GATE] = 0
-                    state[_PEAK] = 0
-                if summed > state[_PEAK]:
-                    state[_PEAK] = summed
-                state[_LAST_ABOVE] = state[_INDEX] + (i - start - 1)
-                state[_QUIET] = 0
+        if x:
+            v = x + _NEAR - previous
+            if v & (0 - 2 * _NEAR):
+                v += _BIAS - _NEAR
+                first = _MIDDLE - state[_SIDE]
+                k = _MIDDLE if v > state[_MIDDLE] else first
+                while v > state[k]:
+                    k += 1
+                v = 2 * (k - first) + row if previous < _FAR else _NO_EDGE
             else:
-                state[_QUIET] += 1
-                if state[_QUIET] >= state[_HOLD]:
-                    phase = 1
-                    state[_GATE] = state[_LIMIT]
-            if phase >= 0:  # events.ONSET or events.END, in an events.ALERT row
-                k = 7 * outbox[0]
-                outbox[k + 1] = 2
-                outbox[k + 2] = state[_LAST_ABOVE]
-                outbox[k + 3] = 0
-                outbox[k + 4] = phase
-                outbox[k + 5] = 0
-                outbox[k + 6] = state[_PEAK] * 125 // (32 * state[_WINDOW])
-                outbox[k + 7] = phase * state[_HOLD_DS]
-                outbox[0] += 1
-                if outbox[0] >= state[_ROOM]:
-                    stop = i
+                v = lookup[v] + row
+            previous = x
+        else:
+            previous = _FAR
+            v = _NO_EDGE
+        row = state[v]
+        v = state[v + 1]
+        summed = v - ring[at] + summed
+        ring[at] = v
+        at -= 1
+        if not at:
+            at = state[_WINDOW]
+            state[_INDEX] = state[_INDEX] + at
+        if not summed & _NOTICE:
+            continue
+
+        v = summed
+        v -= state[_OFFSET]
+        if v >= state[_LIMIT]:
+            if state[_TRACE]:
+                state[((i - 1) & (TRACE_SAMPLES - 1)) + state[_TRACE]] = v
+                continue
+            if v > state[_PEAK]:
+                state[_PEAK] = v
+            v = state[_WAIT]
+            state[_WAIT] = state[_HOLD]
+            if v:
+                continue
+            phase = 0
+        else:
+            v = state[_WAIT] - 1
+            state[_WAIT] = v
+            if v:
+                continue
+            phase = 1
+        v = 7 * outbox[0]  # an events.ALERT row, whose phase is events.ONSET or events.END
+        outbox[v + 1] = 2
+        outbox[v + 2] = state[_WINDOW] - at - 1 - phase * state[_HOLD] + state[_INDEX]
+        outbox[v + 3] = 0
+        outbox[v + 4] = phase
+        outbox[v + 5] = 0
+        outbox[v + 6] = state[_PEAK] * 125 // (32 * state[_WINDOW])
+        outbox[v + 7] = phase * state[_HOLD_DS]
+        summed -= state[_OFFSET]
+        v = _NOTICE - phase * state[_LIMIT]
+        state[_OFFSET] = v
+        summed += v
+        if phase:
+            state[_PEAK] = 0
+        v = outbox[0] + 1
+        outbox[0] = v
+        if v >= state[_ROOM]:
+            break
     state[_PREVIOUS] = previous
     state[_ROW] = row
     state[_AT] = at
-    state[_INDEX] += i - start
+    state[_SUM] = summed
     return i
 
 
@@ -204,10 +237,11 @@ def _zeros(typecode: str, count: int) -> "Any":
 class PlainDetector:
     """Raises an "anomaly" alert while the compression ratio is above the table's threshold.
 
-    `ring` keeps the running total of costs for the last `history` samples scored, and more.
+    With `trace` it raises none, but leaves the window's cost at `samples[i]` in
+    `sums[i % TRACE_SAMPLES]`.
     """
 
-    def __init__(self, table: "Any", fs_mhz: int, outbox: "Any", history: int = 0) -> None:
+    def __init__(self, table: "Any", fs_mhz: int, outbox: "Any", trace: bool = False) -> None:
         if len(table) < _HEADER_BYTES or table[0] != VERSION:
             raise TableError("unknown ADFS format")
         _, symbols, states, window, rate_hz, threshold, learn_s, hold_ms = struct.unpack_from(
@@ -221,6 +255,7 @@ class PlainDetector:
             3 <= symbols <= 11
             and symbols & 1
             and min(states, window, rate_hz, threshold, learn_s, hold_ms) > 0
+            and states <= MAX_STATES
             and threshold < 16000
         ):
             raise TableError("ADFS setting out of range")
@@ -229,7 +264,8 @@ class PlainDetector:
 
         self.window = window = max(1, min(255, (window * fs_mhz // rate_hz + 500) // 1000))
         self.threshold_millinats = threshold
-        state = _zeros("i", _EDGES + edges)
+        end = _EDGES + 2 * edges
+        state = _zeros("i", end + TRACE_SAMPLES * trace)
         state[_WANTED] = wanted = min(0xFFFF, learn_s * fs_mhz // 1000)
         state[_SIDE] = side = symbols // 2
         last = 0
@@ -240,57 +276,62 @@ class PlainDetector:
             state[_MIDDLE - side + k + _RANKS] = (wanted * permille + 999) // 1000
             last = permille
         state[_MIDDLE + side] = 4 * _BIAS
-        state[_ROOT] = state[_ROW] = root = _EDGES - _MIDDLE + side
+        state[_ROW] = state[_NO_EDGE] = _EDGES
         for k in range(edges):
             cost = struct.unpack_from("<H", table, costs_at + 2 * k)[0]
             target = table[costs_at + 2 * edges + k]
             if cost > MAX_COST or target >= states:
                 raise TableError("ADFS edge out of range")
-            state[_EDGES + k] = cost << 16 | root + target * symbols
+            state[_EDGES + 2 * k] = _EDGES + 2 * symbols * target
+            state[_EDGES + 2 * k + 1] = cost
 
-        size = 2
-        while size <= window + history:
-            size *= 2
-        state[_RING_MASK] = size - 1
-        state[_WINDOW] = window
-        state[_LIMIT] = state[_GATE] = threshold * window * 32 // 125 + 1
+        state[_WINDOW] = state[_AT] = window
+        state[_LIMIT] = limit = 0 if trace else threshold * window * 32 // 125 + 1
+        state[_SUM] = state[_OFFSET] = _NOTICE - limit
         state[_HOLD] = max(1, hold_ms * (fs_mhz // 1000) // 1000)
         state[_HOLD_DS] = (hold_ms + 50) // 100
         state[_FLAT_LIMIT] = fs_mhz // 1000
         state[_ROOM] = (len(outbox) - 1) // events.ROW - 1  # one is kept for finish()
-        self.ring = _zeros("i", size)
+        if trace:
+            state[_TRACE] = end
+            self.sums = state[end:]
         self._state = state
-        self._histogram = _zeros("H", _BINS)
+        self._ring = _zeros("H", window + 1)
+        self._bins = _zeros("H", _BINS)
         self._outbox = view(outbox, "i")
+        self._scoring = 0
 
     def feed(self, samples: "Any", start: int, stop: int) -> int:
         """Also stops short where calibration ends."""
-        if self._histogram is None:
-            return _score(self._state, start, stop, samples, self.ring, self._outbox)
         state = self._state
-        start = _count(state, self._histogram, samples, start, stop)
-        if state[_COUNTED] == state[_WANTED] and _set_levels(state, self._histogram):
-            self._histogram = None
+        if self._scoring:
+            return _score(start, stop, state, samples, self._bins, self._ring, self._outbox)
+        start = _count(state, self._bins, samples, start, stop)
+        if state[_COUNTED] == state[_WANTED]:
+            self._scoring = _set_levels(state, self._bins)
         return start
 
     def finish(self) -> None:
         state, outbox = self._state, self._outbox
-        if state[_GATE]:
+        if not state[_WAIT]:
             return
-        state[_GATE] = state[_LIMIT]
+        quiet = state[_HOLD] - state[_WAIT]
         k = events.ROW * outbox[0]
         outbox[k + 1] = events.ALERT
-        outbox[k + 2] = state[_LAST_ABOVE]
+        outbox[k + 2] = state[_INDEX] + (self.window - state[_AT] - 1 - quiet)
         outbox[k + 3] = 0
         outbox[k + 4] = events.END
         outbox[k + 5] = events.LOW
         outbox[k + 6] = state[_PEAK] * 125 // (32 * self.window)
-        outbox[k + 7] = state[_QUIET] * state[_HOLD_DS] // state[_HOLD]
+        outbox[k + 7] = quiet * state[_HOLD_DS] // state[_HOLD]
         outbox[0] += 1
+        state[_WAIT] = state[_PEAK] = 0
+        state[_OFFSET] -= state[_LIMIT]
+        state[_SUM] -= state[_LIMIT]
 
     def levels(self) -> "list[int] | None":
         """The quantizer's parameters of equation 4.2, once they are learnt."""
-        if self._histogram is not None:
+        if not self._scoring:
             return None
         side = self._state[_SIDE]
         return [int(self._state[_MIDDLE + k]) - _BIAS for k in range(0 - side, side)]

@@ -22,7 +22,7 @@ class Model:
     An alert ends once the ratio has stayed at or under `threshold` for `hold_ms`.
     """
 
-    targets: NDArray[np.uint8]
+    targets: NDArray[np.uint16]
     costs: NDArray[np.float64]
     percentiles: tuple[float, ...]
     fs: float

@@ -16,7 +16,7 @@ class Machine:
 
     words: tuple[bytes, ...]
     prefixes: tuple[bytes, ...]
-    targets: NDArray[np.uint8]
+    targets: NDArray[np.uint16]
 
 
 def build(words: Sequence[bytes], symbols: int) -> Machine:
@@ -31,7 +31,7 @@ def build(words: Sequence[bytes], symbols: int) -> Machine:
             if child := number.get(prefix + bytes([symbol])):
                 fallback[child], row[symbol] = row[symbol], child
         rows.append(row)
-    return Machine(tuple(words), prefixes, np.array(rows, np.uint8))
+    return Machine(tuple(words), prefixes, np.array(rows, np.uint16))
 
 
 def costs_of(counts: NDArray[np.int64], prior: float) -> NDArray[np.float64]:
