@@ -6,9 +6,26 @@ from typing import TYPE_CHECKING, Any
 from ecgwear.errors import EcgwearError, EcgwearWarning
 
 if TYPE_CHECKING:
+    from ecgwear.delineation import delineate
+    from ecgwear.detection import detect
+    from ecgwear.link.capture import capture
+    from ecgwear.peak_labels import peaks
+    from ecgwear.protocol.stream import Event, Health, Samples, Segment
     from ecgwear.records.reader import read
 
-__all__ = ["EcgwearError", "EcgwearWarning", "read"]
+__all__ = [
+    "EcgwearError",
+    "EcgwearWarning",
+    "Event",
+    "Health",
+    "Samples",
+    "Segment",
+    "capture",
+    "delineate",
+    "detect",
+    "peaks",
+    "read",
+]
 
 # Imported on first use: numba, scipy and bleak would cost every command seconds.
 _HOMES = {
@@ -16,6 +33,8 @@ _HOMES = {
     "detect": "ecgwear.detection",
     "delineate": "ecgwear.delineation",
     "peaks": "ecgwear.peak_labels",
+    "capture": "ecgwear.link.capture",
+    **dict.fromkeys(["Event", "Health", "Samples", "Segment"], "ecgwear.protocol.stream"),
 }
 
 

@@ -11,11 +11,11 @@ from ecgcore.tables import TableError
 from ecgwear import export, findings
 from ecgwear.errors import EcgwearError
 from ecgwear.findings import Detection
-from ecgwear.records.recording import Recording, as_signal, digitize
+from ecgwear.records.card import check_rate, for_board
+from ecgwear.records.recording import Recording, as_signal
 
 _TAGS = {"monitor": b"BEAT", "plain": b"ADFS"}
 _OUTBOX_ROWS = 4096
-_LOWEST_HZ, _HIGHEST_HZ = 125, 1000
 
 
 class StreamDetector:
@@ -37,10 +37,7 @@ class StreamDetector:
         mode = mode or ("plain" if list(sections) == [_TAGS["plain"]] else "monitor")
         if mode not in _TAGS:
             raise EcgwearError(f"There is no detector {mode!r}. Choose monitor or plain.")
-        if not _LOWEST_HZ <= fs <= _HIGHEST_HZ:
-            raise EcgwearError(
-                f"The detectors take {_LOWEST_HZ} to {_HIGHEST_HZ:,} samples a second, not {fs:g}."
-            )
+        check_rate(fs)
         if not model:
             sections = {_TAGS[mode]: export.shipped_section(_TAGS[mode])}
         views = {tag: memoryview(bytearray(data)) for tag, data in sections.items()}
@@ -74,17 +71,6 @@ class StreamDetector:
         return self._take()
 
 
-def _to_supported_rate(signal: NDArray[np.float64], fs: float) -> tuple[NDArray[np.float64], float]:
-    """Halve or double the rate until the board's code takes it. Gaps stay gaps."""
-    while fs > _HIGHEST_HZ:
-        signal, fs = (signal[:-1:2] + signal[1::2]) / 2, fs / 2
-    if _LOWEST_HZ / 2 <= fs < _LOWEST_HZ:
-        doubled = np.repeat(signal, 2)
-        doubled[1:-1:2] = (signal[:-1] + signal[1:]) / 2
-        signal, fs = doubled, fs * 2
-    return signal, fs
-
-
 def detect_recording(
     recording: Recording,
     model: str | Path | None = None,
@@ -92,10 +78,9 @@ def detect_recording(
     limits: Mapping[str, int] | None = None,
 ) -> Detection:
     """Detect on the very integers that `ecgwear card` would give the board."""
-    signal, fs = _to_supported_rate(recording.signal, recording.fs)
+    digital, fs = for_board(recording)
     detector = StreamDetector(fs, model, mode, limits)
-    samples = digitize(signal, recording.gain, recording.baseline).samples
-    rows = np.concatenate([detector.feed(samples), detector.finish()]).astype(np.int64)
+    rows = np.concatenate([detector.feed(digital.samples), detector.finish()]).astype(np.int64)
     rows[:, 1] = rows[:, 1] * (recording.fs / fs)
     return findings.from_rows(rows, recording.fs)
 

@@ -53,13 +53,23 @@ def table_file(parts: dict[bytes, bytes]) -> bytes:
     return image
 
 
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(tables.MAX_BYTES + 1)
+
+
+def read_table_file(path: Path) -> bytes:
+    """A table file's bytes, once its checksum has been verified."""
+    image = _head(path)
+    try:
+        tables.unpack(image)
+    except tables.TableError as error:
+        raise EcgwearError(f"{path}: {error}. Make it with `ecgwear export`.") from error
+    return image
+
+
 def read_sections(path: Path) -> dict[bytes, bytes]:
     """The sections of a table file, or the one section of a model file."""
-    with path.open("rb") as file:
-        image = file.read(tables.MAX_BYTES + 1)
-    if not image.startswith(tables.MAGIC):
-        return dict([section_of(path)])
-    try:
-        return {tag: bytes(data) for tag, data in tables.unpack(image).items()}
-    except tables.TableError as error:
-        raise EcgwearError(f"{path}: {error}. Make it again with `ecgwear export`.") from error
+    if path.is_file() and _head(path).startswith(tables.MAGIC):
+        return {tag: bytes(data) for tag, data in tables.unpack(read_table_file(path)).items()}
+    return dict([section_of(path)])

@@ -127,6 +127,22 @@ def marks(found: Detection) -> list[Mark]:
     return out + [(index, label, 0, "") for index, label in beats]
 
 
+def marks_of_row(row: Sequence[int]) -> list[Mark]:
+    """What one row adds to a `.beat` file, taken alone: overlapping episodes need `marks`."""
+    kind, index, code, phase = row[:4]
+    if kind == events.BEAT:
+        return [(index, events.BEAT_LABELS[code], 0, "")]
+    if kind == events.QUALITY:
+        cause = events.QUALITY_NAMES[code]
+        return [(index, "~", _ALL_SIGNALS_UNREADABLE, cause) if code else (index, "~", 0, "")]
+    name = events.ALERT_NAMES[code] if kind == events.ALERT else None
+    if name in RHYTHMS:
+        return [
+            (index + 1, "+", 0, "(N") if phase == events.END else (index, "+", 0, RHYTHMS[name])
+        ]
+    return [(index, "V", 0, name)] if name == "anomaly" and phase != events.END else []
+
+
 def summary(found: Detection) -> dict[str, Any]:
     names = [alert.name for alert in found.alerts]
     return {

@@ -19,3 +19,18 @@ Model = Annotated[Path | None, typer.Option(help="A model file. Default: the shi
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is already there.")]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Processes to use. Default: one a core.")]
+Device = Annotated[
+    str | None,
+    typer.Option(help="A board's name or address, or sim:PORT. Default: the only one in range."),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="A setting for the board. May be repeated."),
+]
+Tables = Annotated[
+    Path | None, typer.Option(help="A table file from `export`. Default: the shipped models.")
+]
+Mode = Annotated[
+    str | None, typer.Option(help="The detector: monitor (the default), or the thesis's plain one.")
+]
+Live = Annotated[bool, typer.Option("--live", help="Show the ECG in a browser as it comes.")]

@@ -1,0 +1,123 @@
+"""Runs the detector over the ring, and hands on what it finds."""
+
+import gc
+import os
+
+from micropython import const
+
+from ecgcore import detectors, events, tables, wire
+from wearable import flash
+from wearable.health import Health
+from wearable.indicator import Indicator
+from wearable.radio import Radio
+from wearable.ring import SAMPLES, Ring
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_MOST_A_TICK = const(64)
+_MOST_A_BATCH = const(256)
+_TRIAL_MHZ = const(250_000)
+
+
+class Analysis:
+    def __init__(
+        self, settings: dict, health: Health, ring: Ring, radio: Radio, indicator: Indicator
+    ) -> None:
+        self._settings, self._health, self._ring = settings, health, ring
+        self._radio, self._indicator = radio, indicator
+        self._most = _MOST_A_BATCH if settings["profile"] == "batched" else _MOST_A_TICK
+        self._outbox = events.new_outbox()
+        self._detector: Any = None
+        self._sections: Any = None
+        self._fs_mhz = _TRIAL_MHZ
+        self._base = self._position = 0
+        # Uploaded tables replace the old ones only once the detector has accepted them.
+        if self._load(flash.NEW_TABLES, wire.UPLOAD_REFUSED):
+            os.rename(flash.NEW_TABLES, flash.TABLES)
+            return
+        if health.flags & wire.UPLOAD_REFUSED:
+            os.remove(flash.NEW_TABLES)
+        if not self._load(flash.TABLES, wire.BAD_TABLES) and settings["detector"] != "off":
+            health.set(wire.BAD_TABLES)
+
+    def _load(self, path: str, flag: int) -> bool:
+        try:
+            gc.collect()
+            image = flash.read(path)
+            if image is None:
+                return False
+            self._sections = tables.unpack(image)
+            self._build()
+        except (ValueError, MemoryError) as error:
+            self._sections = None
+            self._health.fault(error, flag)
+            return False
+        self._health.tables_crc = image[-4:]
+        return True
+
+    def _build(self) -> None:
+        settings = self._settings
+        name = settings["detector"]
+        self._detector = None
+        self._outbox[0] = 0
+        self._base = self._position
+        self._indicator.clear()
+        if name == "off" or self._sections is None:
+            return
+        gc.collect()
+        mains_hz = settings["mains_hz"] if settings["source"] == "electrodes" else 0
+        try:
+            self._detector = detectors.build(
+                name, self._sections, self._fs_mhz, self._outbox, settings["limits"], mains_hz
+            )
+        except ValueError as error:
+            if isinstance(error, tables.TableError) or not settings["limits"]:
+                raise
+            self._health.fault(error, wire.BAD_SETTINGS)
+            settings["limits"] = {}
+            self._build()
+
+    def begin(self, fs_mhz: int) -> int:
+        """Start afresh for a new segment. Returns the detector's number: 0 if none runs."""
+        self._fs_mhz, self._position = fs_mhz, 0
+        try:
+            self._build()
+        except ValueError as error:  # a rate that the detector does not take
+            self._health.fault(error)
+        return (1 if self._settings["detector"] == "plain" else 2) if self._detector else 0
+
+    def poll(self, now_ms: int) -> None:
+        ring = self._ring
+        if self._detector is None:
+            ring.ended = ring.drained
+            return
+        try:
+            if ring.reach(self._position) != self._position:
+                raise OverflowError("detector fell behind")
+            start = self._position % SAMPLES
+            stop = min(start + min(ring.head - self._position, self._most), SAMPLES)
+            if start < stop:
+                self._position += self._detector.feed(ring.samples, start, stop) - start
+            elif ring.drained and not ring.ended:
+                ring.ended = True
+                self._detector.finish()
+        except Exception:
+            # Its state cannot be trusted now, so a new detector learns the wearer again.
+            self._position = ring.head
+            self._build()
+            raise
+        if self._outbox[0]:
+            self._hand_on(now_ms)
+
+    def _hand_on(self, now_ms: int) -> None:
+        rows = self._outbox
+        count, rows[0] = rows[0], 0
+        for row in range(count):
+            at = 1 + row * events.ROW
+            self._ring.add_event(rows, at, self._base)
+            if rows[at] == events.ALERT:
+                self._indicator.alert(rows[at + 2], rows[at + 3], rows[at + 4], now_ms)
+            elif rows[at] == events.BEAT and rows[at + 3] > 0:
+                self._radio.heartbeat(rows[at + 3])

@@ -1,0 +1,149 @@
+"""Carries out the requests written to the control characteristic."""
+
+import os
+import struct
+from binascii import crc32
+from time import ticks_diff  # type: ignore[attr-defined]
+
+from micropython import const
+
+from ecgcore import settings, tables, wire
+from wearable import flash
+from wearable.card import recording_path
+from wearable.transfer import Transfer
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from wearable.app import Wearable
+
+_UPLOAD = "/upload"
+_TABLES = const(0)
+_SETTINGS = const(1)
+_LARGEST_SETTINGS = const(2048)
+_REBOOT_AFTER_MS = const(500)  # time for the reply to leave
+_ENOENT = const(2)
+
+
+def _fields(layout: str, payload: bytes) -> tuple:
+    if len(payload) != struct.calcsize(layout):
+        raise ValueError
+    return struct.unpack(layout, payload)
+
+
+class Control:
+    def __init__(self, board: "Wearable") -> None:
+        self._board = board
+        self.transfer = Transfer(board.radio)
+        self._link = -1
+        self._reply = b""
+        self._upload: Any = None
+        self._reboot_ms: int | None = None
+
+    def poll(self, now_ms: int) -> None:
+        board = self._board
+        radio = board.radio
+        if self._reboot_ms is not None and ticks_diff(now_ms, self._reboot_ms) >= _REBOOT_AFTER_MS:
+            board.reboot()
+        if self._link != radio.link:
+            self._link, self._reply = radio.link, b""
+            self._close_upload()
+        requests = radio.requests
+        if requests and not self._reply:
+            request = requests.pop(0)
+            if len(request) >= 2:
+                self._reply = request[:2] + self._answer(request[0], request[2:], now_ms)
+        if self._reply and radio.notify(wire.CONTROL, self._reply):
+            self._reply = b""
+
+    def _answer(self, command: int, payload: bytes, now_ms: int) -> bytes:
+        """A result code, and any values after it."""
+        try:
+            result = self._carry_out(command, payload, now_ms)
+        except ValueError:
+            result = wire.INVALID
+        except OSError as error:
+            result = wire.NOT_FOUND if error.errno == _ENOENT else wire.FAILED
+        return result if isinstance(result, bytes) else bytes((result,))
+
+    def _carry_out(self, command: int, payload: bytes, now_ms: int) -> int | bytes:
+        board = self._board
+        if command == wire.START:
+            return self._start(*_fields("<III", payload))
+        if command == wire.STOP:
+            board.streamer.stop()
+        elif command == wire.LIST:
+            after = _fields("<I", payload)[0]
+            best = None
+            for found in board.card.recordings():
+                if found[0] > after and (best is None or found < best):
+                    best = found
+            if best is None:
+                return wire.NOT_FOUND if board.card.ready else wire.FAILED
+            return struct.pack("<BII", wire.OK, best[0], best[1] // wire.BLOCK_BYTES)
+        elif command == wire.READ:
+            segment, first, count = _fields("<IIH", payload)
+            if not board.card.ready:
+                return wire.FAILED
+            total = self.transfer.send_blocks(recording_path(segment), first, count)
+            return struct.pack("<BI", wire.OK, total)
+        elif command == wire.READ_SETTINGS:
+            self.transfer.send(flash.read(flash.GOOD_SETTINGS) or settings.encode({}))
+        elif command == wire.UPLOAD_BEGIN:
+            self._close_upload()
+            self._kind, self._size, self._crc = _fields("<BII", payload)
+            most = _LARGEST_SETTINGS if self._kind else tables.MAX_BYTES
+            if self._kind > _SETTINGS or self._size > most:
+                return wire.INVALID
+            self._upload = open(_UPLOAD, "wb")
+        elif command == wire.UPLOAD_DATA:
+            offset = _fields("<H", payload[:2])[0]
+            expected = self._upload and offset == self._upload.tell()
+            if not expected or offset + len(payload) - 2 > self._size:
+                return wire.INVALID
+            self._upload.write(payload[2:])
+        elif command == wire.UPLOAD_COMMIT and self._upload:
+            self._commit()
+        elif command == wire.REBOOT and payload == b"boot":
+            self._reboot_ms = now_ms
+        elif command == wire.FORGET and payload == b"bond":
+            board.radio.bonds.forget()
+        else:
+            return wire.INVALID if wire.START <= command <= wire.FORGET else wire.UNKNOWN
+        return wire.OK
+
+    def _start(self, segment: int, index: int, event: int) -> int:
+        board = self._board
+        ring = board.ring
+        if segment and segment == ring.segment:
+            board.streamer.start(index, event)
+        elif ring.ended:
+            if not board.begin_segment():
+                return wire.NOT_FOUND
+            board.streamer.start(0, 0)
+        elif segment:  # the central knew an earlier segment, and wants all of this one
+            board.streamer.start(0, 0)
+        else:
+            board.streamer.start(ring.head, ring.event_count)
+        return wire.OK
+
+    def _close_upload(self) -> None:
+        upload, self._upload = self._upload, None
+        if upload:
+            upload.close()
+
+    def _commit(self) -> None:
+        """Check what reached the flash. It takes effect at the next boot."""
+        self._close_upload()
+        crc = 0
+        with open(_UPLOAD, "rb") as file:
+            while part := file.read(256):
+                crc = crc32(part, crc)
+            if crc != self._crc or file.tell() != self._size:
+                raise ValueError
+        if self._kind == _SETTINGS:
+            new = settings.complete(settings.decode(flash.read(_UPLOAD) or b""))
+            if self._board.settings["secure"] and not new["secure"]:
+                raise ValueError  # opening a board takes a cable
+        os.rename(_UPLOAD, flash.NEW_TABLES if self._kind == _TABLES else flash.SETTINGS)

@@ -1,0 +1,60 @@
+"""The source that samples an AD8232-style front end."""
+
+from time import ticks_add, ticks_diff, ticks_us  # type: ignore[attr-defined]
+
+from machine import ADC, Pin, Timer
+from micropython import const
+
+from ecgcore import wire
+from ecgcore.events import MISSING
+from wearable.health import Health
+from wearable.ring import SAMPLES, Ring
+
+_SOURCE = const(1)
+_REFERENCE_MV = const(1650)  # where the front end rests: half its supply
+# A lead-off comparator chatters with the mains, so it must stay low this long.
+_SETTLE_US = const(100_000)
+
+
+class Electrodes:
+    def __init__(self, settings: dict, ring: Ring, health: Health) -> None:
+        self._ring, self._health = ring, health
+        self._rate_hz, self._gain = settings["rate_hz"], settings["gain"]
+        self._period_us = 1_000_000 // self._rate_hz
+        self._adc = ADC(Pin(settings["ecg_pin"]), atten=ADC.ATTN_11DB)
+        pins = (settings["lead_off_pin_1"], settings["lead_off_pin_2"])
+        self._lead_off = [Pin(number, Pin.IN) for number in pins if number >= 0]
+        self._settling_us = 0
+
+    def open(self) -> list:
+        # A sample is the millivolts at the pin, so the front end's gain is the counts per mV.
+        scale = [self._rate_hz * 1000, 0, _REFERENCE_MV, self._gain, b"mV", b"ECG", b"", 0]
+        return [wire.MAGIC, wire.VERSION, _SOURCE, 0, 0, 0] + scale
+
+    def start(self) -> None:
+        self._due_us = ticks_add(ticks_us(), self._period_us)
+        Timer(1).init(period=self._period_us, tick_hz=1_000_000, callback=self._sample)
+
+    def _sample(self, _timer: object) -> None:
+        """A soft timer's callback: late at times, dropped at times, so the clock picks the slot."""
+        ring, period_us = self._ring, self._period_us
+        late_us = ticks_diff(ticks_us(), self._due_us)
+        if late_us < 0:
+            return  # a callback queued behind the one that counted its slot
+        value = self._adc.read_uv() // 1000
+        for pin in self._lead_off:
+            if pin.value():
+                self._settling_us = _SETTLE_US
+        if self._settling_us > 0:
+            self._settling_us -= period_us
+            value = MISSING
+        missed = late_us // period_us
+        self._health.late += missed + (late_us % period_us > period_us // 2)
+        for index in range(ring.head, ring.head + missed):
+            ring.samples[index % SAMPLES] = MISSING
+        ring.samples[(ring.head + missed) % SAMPLES] = value
+        ring.head += missed + 1
+        self._due_us = ticks_add(self._due_us, (missed + 1) * period_us)
+
+    def poll(self, _now_ms: int) -> None:
+        self._health.set(wire.LEAD_OFF, self._settling_us > 0)

@@ -1,0 +1,57 @@
+"""The files in flash. LittleFS makes a write, once closed, and a rename atomic."""
+
+import os
+
+from ecgcore import settings, tables, wire
+from wearable.health import Health
+
+SETTINGS = "/settings.cfg"
+GOOD_SETTINGS = "/settings.bak"  # a copy of the last that were sound: those in force
+TABLES = "/tables.bin"
+NEW_TABLES = "/tables.new"
+_SEGMENT = "/segment"
+
+
+def read(path: str) -> bytes | None:
+    """A file's bytes, or None if there is no such file. It takes one allocation, of its size."""
+    try:
+        with open(path, "rb") as file:
+            return file.read(min(os.stat(path)[6], tables.MAX_BYTES + 1))
+    except OSError:
+        return None
+
+
+def write(path: str, data: bytes) -> None:
+    with open("/scratch", "wb") as file:
+        file.write(data)
+    os.rename("/scratch", path)
+
+
+def load_settings(health: Health) -> dict:
+    """The settings, or failing them their spare copy, or failing that the defaults."""
+    for path in (SETTINGS, GOOD_SETTINGS):
+        data = read(path)
+        if data is None:
+            continue
+        try:
+            values = settings.complete(settings.decode(data))
+        except ValueError as error:
+            health.fault(error, wire.BAD_SETTINGS)
+            continue
+        try:
+            if data != read(GOOD_SETTINGS):
+                write(GOOD_SETTINGS, data)
+        except OSError as error:
+            health.fault(error)
+        return values
+    return settings.complete({})
+
+
+def next_segment(last_on_card: int, health: Health) -> int:
+    """A number that neither this board nor the card in it has used."""
+    segment = max(int.from_bytes((read(_SEGMENT) or b"")[:3], "little"), last_on_card) + 1
+    try:
+        write(_SEGMENT, segment.to_bytes(4, "little"))
+    except OSError as error:
+        health.fault(error)
+    return segment

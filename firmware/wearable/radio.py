@@ -1,0 +1,165 @@
+"""The GATT server: its services, its one connection, and who may use it."""
+
+import struct
+from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
+
+import bluetooth
+from micropython import const
+
+from ecgcore import wire
+from wearable import RELEASE
+from wearable.bonds import Bonds
+from wearable.health import Health
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_HEART_RATE = const(0)  # places among the handles, around wire's characteristics
+BATTERY = const(7)
+
+_CONNECT = const(1)
+_DISCONNECT = const(2)
+_WRITE_EVENT = const(3)
+_READ_REQUEST = const(4)
+_MTU_EXCHANGED = const(21)
+_ENCRYPTION_UPDATE = const(28)
+_GET_SECRET = const(29)
+_SET_SECRET = const(30)
+
+_READ = const(0x0002)
+_WRITE = const(0x0008)
+_NOTIFY = const(0x0010)
+_READ_ENCRYPTED = const(0x0200)
+_WRITE_ENCRYPTED = const(0x1000)
+_INSUFFICIENT_AUTHORISATION = const(8)
+_NO_INPUT_OUTPUT = const(3)
+
+_LARGEST_PAYLOAD = const(244)
+_MOST_REQUESTS = const(4)
+_ADVERTISING_US = const(100_000)
+_STRANGER_MS = const(30_000)  # then the board's one connection is freed for its wearer
+
+
+class Radio:
+    def __init__(self, settings: dict, health: Health) -> None:
+        self._health = health
+        self._secure = settings["secure"]
+        self.bonds = Bonds(settings["button_pin"])
+        self.requests: list[bytes] = []
+        self.link = 0  # changes whenever trust does, so that others drop what they were doing
+        self.payload_bytes = 20
+        self._connection: int | None = None
+        self._trusted = self._advertising = self._challenged = False
+        self._connected_ms = 0
+        self._beat = bytearray(4)
+        self._bonding = self.bonds.open
+
+        ble = self._ble = bluetooth.BLE()
+        ble.irq(self._irq)  # first: the stack asks for its identity key as it starts
+        ble.config(bond=self._bonding, le_secure=True, mitm=False, io=_NO_INPUT_OUTPUT)
+        ble.active(True)
+        mac = ble.config("mac")[1]
+        self._name = ("ecg-%02X%02X" % (mac[4], mac[5])).encode()
+        ble.config(gap_name=self._name, mtu=_LARGEST_PAYLOAD + 3)
+        self._register(settings["battery_pin"] >= 0)
+
+    def _register(self, battery: bool) -> None:
+        ble, uuid = self._ble, bluetooth.UUID
+        read = _READ | (_READ_ENCRYPTED if self._secure else 0)
+        write = _WRITE | (_WRITE_ENCRYPTED if self._secure else 0)
+        flags = (_NOTIFY, _NOTIFY, write | _NOTIFY, read, read, _NOTIFY)
+        services = [
+            (uuid(0x180D), [(uuid(0x2A37), _NOTIFY)]),
+            (uuid(wire.UUID % 0), [(uuid(wire.UUID % (n + 1)), flags[n]) for n in range(6)]),
+            (uuid(0x180A), [(uuid(number), _READ) for number in (0x2A29, 0x2A24, 0x2A26)]),
+        ]
+        if battery:
+            services.append((uuid(0x180F), [(uuid(0x2A19), _READ)]))
+        found = ble.gatts_register_services(services)
+        self._handles = found[0] + found[1] + (found[3] if battery else ())
+        ble.gatts_set_buffer(self._handles[wire.CONTROL], _LARGEST_PAYLOAD)
+        for handle, text in zip(found[2], ("ecgwear", "ESP32-WROOM-32", RELEASE)):
+            ble.gatts_write(handle, text.encode())
+
+    def _irq(self, event: int, data: "Any") -> "Any":
+        """Runs on the stack's task, with little stack of its own: it only notes and answers."""
+        if event == _WRITE_EVENT:
+            if data[1] == self._handles[wire.CONTROL]:
+                request = self._ble.gatts_read(data[1])
+                if self._trusted and len(self.requests) < _MOST_REQUESTS:
+                    self.requests.append(request)
+        elif event == _READ_REQUEST:
+            private = data[1] == self._handles[wire.STATUS] or data[1] == self._handles[wire.INFO]
+            return _INSUFFICIENT_AUTHORISATION if private and not self._trusted else 0
+        elif event == _CONNECT:
+            self._connection, self._connected_ms = data[0], ticks_ms()
+            self._advertising = self._challenged = False
+            self._trust(not self._secure)
+        elif event == _DISCONNECT:
+            self._trust(False)
+            self._connection, self._advertising, self.payload_bytes = None, False, 20
+        elif event == _MTU_EXCHANGED:
+            self.payload_bytes = min(data[1] - 3, _LARGEST_PAYLOAD)
+        elif event == _ENCRYPTION_UPDATE and self._secure:
+            _, encrypted, _, bonded, key_bytes = data
+            self._trust(bool(encrypted and bonded and key_bytes == 16))
+        elif event == _GET_SECRET:
+            return self.bonds.get(*data)
+        elif event == _SET_SECRET:
+            return self.bonds.put(*data)
+        return None
+
+    def _trust(self, trusted: bool) -> None:
+        if trusted != self._trusted:
+            self._trusted = trusted
+            self.link += 1
+            self.requests = []
+
+    def poll(self, now_ms: int) -> None:
+        bonds, ble = self.bonds, self._ble
+        bonds.poll(now_ms)
+        self._health.set(wire.PAIRING_OPEN, bonds.open)
+        if bonds.open != self._bonding:
+            # Without this flag a stranger can still encrypt the link, but is never "bonded".
+            self._bonding = bonds.open
+            ble.config(bond=bonds.open)
+        connection = self._connection
+        if connection is None:
+            if not self._advertising:
+                # Flags, the service and a name of eight fill the 31 bytes.
+                service = bytes(bluetooth.UUID(wire.UUID % 0))
+                data = b"\x02\x01\x06\x11\x07" + service + b"\x09\x09" + self._name
+                ble.gap_advertise(_ADVERTISING_US, adv_data=data, resp_data=b"\x03\x03\x0d\x18")
+                self._advertising = True
+        elif not self._trusted:
+            try:
+                if not self._challenged:
+                    self._challenged = True
+                    ble.gap_pair(connection)  # a heart rate app would not think to
+                elif ticks_diff(now_ms, self._connected_ms) >= _STRANGER_MS:
+                    self._connected_ms = now_ms
+                    ble.gap_disconnect(connection)
+            except OSError:
+                pass  # the central got there first, or has gone
+
+    def publish(self, characteristic: int, value: bytearray) -> None:
+        self._ble.gatts_write(self._handles[characteristic], value)
+
+    def notify(self, characteristic: int, data: "Any") -> bool:
+        """False if it was not queued. The stack would send to anyone, so trust is checked here."""
+        connection = self._connection
+        if connection is None or not self._trusted:
+            return False
+        try:
+            self._ble.gatts_notify(connection, self._handles[characteristic], data)
+        except OSError:  # ENOMEM, mostly
+            self._health.refused = (self._health.refused + 1) & 0xFFFFFFF
+            return False
+        return True
+
+    def heartbeat(self, rr_ms: int) -> None:
+        """The standard Heart Rate Measurement, with one RR interval in 1/1024 s."""
+        rate = min((60_000 + rr_ms // 2) // rr_ms, 255)
+        struct.pack_into("<BBH", self._beat, 0, 0x10, rate, (rr_ms * 1024 + 500) // 1000)
+        self.notify(_HEART_RATE, self._beat)

@@ -1,0 +1,138 @@
+"""Records the ring to the card, in blocks that each stand alone."""
+
+import os
+import struct
+from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
+
+from micropython import const
+
+from ecgcore import wire
+from ecgcore.codec import Packer, copy, crc16
+from wearable.card import RECORDINGS, Card, recording_path
+from wearable.health import Health
+from wearable.ring import Ring
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_BLOCK_MS = const(1000)  # what a power cut can take, besides the write it interrupts
+_FULL_RETRY_MS = const(10_000)
+_SAMPLES_END = const(392)  # leaves room for six events
+_FEWEST = const(16)
+_MOST = const(128)
+
+
+class Recorder:
+    def __init__(self, card: Card, ring: Ring, health: Health) -> None:
+        self._card, self._ring, self._health = card, ring, health
+        self._block = bytearray(wire.BLOCK_BYTES)
+        self._packer = Packer(self._block)
+        self._file: Any = None
+        self._on = False
+
+    def begin(self) -> None:
+        self._on = True
+        self._created = False
+        self._event = 0
+        self._next_block(0)
+
+    def close(self) -> None:
+        """Write out what is left, and stop."""
+        ring = self._ring
+        while self._on and (self._packer.first < ring.head or self._event < ring.event_count):
+            if ring.reach(self._packer.next) == self._packer.next:
+                self._packer.add(ring.samples, ring.head)
+            self._write()
+            if ring.head - self._packer.first < _FEWEST and not ring.drained:
+                break  # the electrodes never stop giving
+        self._on = False
+        self._file = None  # every block has been flushed
+        self._health.set(wire.RECORDING, False)
+
+    def poll(self, now_ms: int) -> None:
+        if not self._on:
+            return
+        ring, packer = self._ring, self._packer
+        if not self._card.ready:
+            self._file = None
+        if self._file is None and not self._open(now_ms):
+            return
+        if ring.ended:
+            self.close()
+        elif ring.reach(packer.next) != packer.next:
+            self._write()
+        else:
+            due = ticks_diff(now_ms, self._started_ms) >= _BLOCK_MS
+            if due or ring.head - packer.next >= _FEWEST:
+                full = packer.add(ring.samples, min(ring.head, packer.next + _MOST))
+                if full or (due and ring.head - packer.next < _FEWEST):
+                    self._write()
+
+    def _next_block(self, index: int) -> None:
+        self._packer.begin(self._ring.reach(index), wire.BLOCK_HEAD_BYTES, _SAMPLES_END)
+        self._started_ms = ticks_ms()
+
+    def _failed(self, error: OSError) -> None:
+        self._file = None
+        self._health.set(wire.RECORDING, False)
+        self._card.failed(error)
+
+    def _open(self, now_ms: int) -> bool:
+        if not self._card.ready:
+            self._health.set(wire.RECORDING, False)
+            return False
+        if self._health.flags & wire.CARD_FULL:
+            if 0 <= ticks_diff(now_ms, self._started_ms) < _FULL_RETRY_MS:
+                return False
+            self._started_ms = now_ms
+        path = recording_path(self._ring.segment)
+        try:
+            if "recorded" not in os.listdir("/sd"):
+                os.mkdir(RECORDINGS)
+            file = open(path, "ab")
+            if file.tell() and not self._created:
+                # A card put in after boot, with another board's recording of this number.
+                os.rename(path, "%s-%d.ecg" % (path[:-4], now_ms))
+                file = open(path, "ab")
+            self._created = True
+            if not file.tell():
+                head = bytearray(wire.BLOCK_BYTES)
+                copy(head, 0, self._ring.info, 0, wire.INFO_BYTES, 0)
+                file.write(head)
+                file.flush()
+        except OSError as error:
+            self._failed(error)
+            return False
+        self._file = file
+        return True
+
+    def _write(self) -> None:
+        ring, packer, block = self._ring, self._packer, self._block
+        event = ring.reach_event(self._event)
+        used = packer.end_byte()
+        count = min(ring.event_count - event, (wire.BLOCK_BYTES - used) // wire.EVENT_BYTES)
+        used = ring.copy_events(block, used, event, count)
+        struct.pack_into(
+            wire.BLOCK_LAYOUT,
+            block,
+            0,
+            0,
+            used,
+            ring.segment & 0xFFFF,
+            wire.PACKED,
+            count,
+            packer.first,
+            event,
+            packer.next - packer.first,
+        )
+        struct.pack_into("<H", block, 0, crc16(block, 2, used))
+        self._event = event + count
+        try:
+            if self._file:
+                self._file.write(block)
+                self._file.flush()
+                self._health.flags = self._health.flags & ~wire.CARD_FULL | wire.RECORDING
+        except OSError as error:
+            self._failed(error)
+        self._next_block(packer.next)

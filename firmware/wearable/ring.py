@@ -1,0 +1,61 @@
+"""The latest samples and events of the running segment. Each reader keeps its own place."""
+
+import struct
+from array import array
+
+from micropython import const
+
+from ecgcore import wire
+from ecgcore.codec import copy, crc16
+from ecgcore.native import view
+
+SAMPLES = const(2048)
+_EVENTS = const(48)
+
+
+class Ring:
+    def __init__(self) -> None:
+        self.samples = view(array("H", bytes(2 * SAMPLES)), "H")
+        self.sample_bytes = view(self.samples, "B")
+        self._events = bytearray(_EVENTS * wire.EVENT_BYTES)
+        self.info = bytearray(wire.INFO_BYTES)
+        self.segment = self.head = self.event_count = 0
+        # The source has no more samples; and after that, the detector no more events.
+        self.drained = self.ended = True
+
+    def begin(self, segment: int, info: list, detector: int) -> None:
+        """`info` has the fields of wire.INFO_LAYOUT, of which the source knows all but three."""
+        info[3], info[5] = detector, segment
+        struct.pack_into(wire.INFO_LAYOUT, self.info, 0, *info)
+        struct.pack_into("<H", self.info, wire.INFO_BYTES - 2, crc16(self.info, 0, 80))
+        self.segment = segment
+        self.head = self.event_count = 0
+        self.drained = self.ended = False
+
+    def reach(self, index: int) -> int:
+        """`index`, or if it has been overwritten a later one, with room to fall behind again."""
+        return index if index >= self.head - SAMPLES else self.head - SAMPLES // 2
+
+    def reach_event(self, number: int) -> int:
+        return max(number, self.event_count - _EVENTS)
+
+    def add_event(self, rows: "array[int]", at: int, base_index: int) -> None:
+        struct.pack_into(
+            wire.EVENT_LAYOUT,
+            self._events,
+            self.event_count % _EVENTS * wire.EVENT_BYTES,
+            wire.VERSION,
+            rows[at],
+            self.event_count,
+            rows[at + 1] + base_index,
+            rows[at + 2],
+            rows[at + 3],
+            rows[at + 4],
+            rows[at + 5],
+            rows[at + 6],
+        )
+        self.event_count += 1
+
+    def copy_events(self, target: bytearray, at: int, number: int, count: int) -> int:
+        size = wire.EVENT_BYTES
+        return copy(target, at, self._events, number % _EVENTS * size, count * size, _EVENTS * size)

@@ -1,0 +1,130 @@
+"""Sends the ring's samples and events, as fast as the radio takes them and no faster."""
+
+import struct
+
+from micropython import const
+
+from ecgcore import wire
+from ecgcore.codec import Packer, copy
+from ecgcore.events import MISSING
+from wearable.health import Health
+from wearable.radio import Radio
+from wearable.ring import SAMPLES, Ring
+
+# Slicing would allocate, so a live frame has one of these few sizes. 7 fills MTU 23; 119, MTU 247.
+_COUNTS = b"\x01\x02\x03\x04\x05\x06\x07\x0f\x1f\x3f\x77"
+_HEAD_BYTES = const(5)
+_PACKED_HEAD_BYTES = const(7)
+_MOST_FRAMES_A_TICK = const(16)
+_MOST_PACKED_A_TICK = const(256)
+_SIGNED_FLAG = const(7)  # its place in the segment's info
+
+
+class Streamer:
+    def __init__(self, profile: str, radio: Radio, ring: Ring, health: Health) -> None:
+        self._radio, self._ring, self._health = radio, ring, health
+        self._frame = bytearray(244)
+        self._small = bytearray(wire.EVENT_BYTES)
+        self._notice = memoryview(self._small)[:15]
+        self._link = -1
+        self._packer = Packer(self._frame)
+        self._sealed = False
+        whole = memoryview(self._frame)
+        if profile == "live":
+            self._views = [whole[: _HEAD_BYTES + 2 * count] for count in _COUNTS]
+            self._send = self._send_live
+        else:
+            self._view = whole[:4]
+            self._send = self._send_thesis if profile == "thesis" else self._send_packed
+
+    def start(self, index: int, event: int) -> None:
+        ring = self._ring
+        self._link = self._radio.link
+        self._index, self._event = min(index, ring.head), min(event, ring.event_count)
+        self._announce = True
+        self._packing = self._sealed = False
+
+    def stop(self) -> None:
+        self._link = -1
+
+    def _tell(self, notice: int) -> bool:
+        segment = self._ring.segment
+        struct.pack_into(
+            wire.NOTICE_LAYOUT, self._small, 0, notice, 0, segment, self._index, self._event
+        )
+        return self._radio.notify(wire.CONTROL, self._notice)
+
+    def poll(self, _now_ms: int) -> None:
+        radio, ring = self._radio, self._ring
+        if self._link != radio.link:
+            return
+        index = ring.reach(self._index)
+        if index != self._index and not self._sealed:
+            self._health.overflowed += index - self._index
+            self._index, self._packing, self._announce = index, False, True
+        self._event = ring.reach_event(self._event)
+        if self._announce:
+            if not self._tell(wire.POSITION):
+                return
+            self._announce = False
+        while self._event < ring.event_count:
+            ring.copy_events(self._small, 0, self._event, 1)
+            if not radio.notify(wire.EVENTS, self._small):
+                return
+            self._event += 1
+        for _ in range(_MOST_FRAMES_A_TICK):
+            count = self._send() if ring.head > self._index else 0
+            if not count:
+                break
+            self._index += count
+            self._health.frames = (self._health.frames + 1) & 0xFFFFFFF
+            if ring.reach(self._index) != self._index:
+                break
+        if ring.ended and self._index == ring.head and self._tell(wire.END):
+            self.stop()
+
+    # Each of these sends at most one frame, and returns the samples in it.
+
+    def _send_live(self) -> int:
+        ring, index = self._ring, self._index
+        most = min(ring.head - index, (self._radio.payload_bytes - _HEAD_BYTES) // 2)
+        size = min(most, len(_COUNTS)) - 1
+        while _COUNTS[size] > most:
+            size -= 1
+        count = _COUNTS[size]
+        struct.pack_into("<BI", self._frame, 0, wire.RAW, index)
+        start = 2 * (index % SAMPLES)
+        copy(self._frame, _HEAD_BYTES, ring.sample_bytes, start, 2 * count, 2 * SAMPLES)
+        return count if self._radio.notify(wire.MEASUREMENT, self._views[size]) else 0
+
+    def _send_thesis(self) -> int:
+        ring, index = self._ring, self._index
+        count = min(ring.head - index, 2)
+        if count < 2 and not ring.drained:
+            return 0
+        bias = ring.info[_SIGNED_FLAG] << 15
+        second = ring.samples[(index + 1) % SAMPLES] if count == 2 else MISSING
+        struct.pack_into("<HH", self._frame, 0, ring.samples[index % SAMPLES] ^ bias, second ^ bias)
+        return count if self._radio.notify(wire.MEASUREMENT, self._view) else 0
+
+    def _send_packed(self) -> int:
+        ring, packer = self._ring, self._packer
+        if not self._packing:
+            self._packing = True
+            size = self._radio.payload_bytes
+            if len(self._view) != size:
+                self._view = memoryview(self._frame)[:size]
+            packer.begin(self._index, _PACKED_HEAD_BYTES, size)
+        if not self._sealed:
+            full = packer.add(ring.samples, min(ring.head, packer.next + _MOST_PACKED_A_TICK))
+            last = ring.drained and packer.next == ring.head
+            # A flat line would take longer to fill a frame than the ring can wait.
+            if not (full or last or packer.next - packer.first >= SAMPLES // 2):
+                return 0
+            self._sealed = True
+        count = packer.next - packer.first
+        struct.pack_into("<BIH", self._frame, 0, wire.PACKED, packer.first, count)
+        if not self._radio.notify(wire.MEASUREMENT, self._view):
+            return 0
+        self._packing = self._sealed = False
+        return count

@@ -1,0 +1,1 @@
+"""What goes onto a board, and getting it there over USB."""

@@ -1,0 +1,67 @@
+"""`scan` and `capture`."""
+
+from typing import Annotated
+
+import typer
+
+from ecgwear.cli import options, output
+from ecgwear.cli.app import BOARD, app
+
+
+@app.command(rich_help_panel=BOARD)
+def scan(
+    device: options.Device = None,
+    seconds: Annotated[float, typer.Option(min=0.1, help="How long to listen.")] = 5,
+    json: options.Json = False,
+) -> None:
+    """List the boards in range."""
+    import asyncio
+
+    from ecgwear.link.radio import Radio
+
+    radio = Radio(device)
+    boards = asyncio.run(radio.scan(seconds))
+    if not boards:
+        raise radio.nothing_found()
+    rows = [{"name": b.name, "address": b.address, "rssi_dbm": b.rssi_dbm} for b in boards]
+    if json:
+        output.print_json({"boards": rows})
+    else:
+        output.table(None, ["Name", "Address", "Signal, dBm"], [list(r.values()) for r in rows])
+
+
+@app.command(rich_help_panel=BOARD)
+def capture(
+    out: options.OutDir,
+    device: options.Device = None,
+    seconds: Annotated[
+        float | None, typer.Option(help="Stop after this much signal. Default: at Ctrl-C.")
+    ] = None,
+    live: options.Live = False,
+    lsl: Annotated[bool, typer.Option("--lsl", help="Publish to Lab Streaming Layer.")] = False,
+    model: options.Model = None,
+    mode: options.Mode = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Record a board's ECG and alerts as a WFDB record.
+
+    If the board's detector is off, the host runs it, with --model and --mode.
+    """
+    from ecgwear.cli import recording, watch
+    from ecgwear.records.capture_writer import CaptureWriter
+
+    if model or mode:
+        from ecgwear.detection import StreamDetector
+
+        StreamDetector(250, model, mode)  # refuse a bad choice before anything is recorded
+    writer, terminal = CaptureWriter(out, force), watch.Terminal(seconds)
+    chosen = recording.Options(seconds, model, mode, live, lsl)
+    try:
+        watch.until_stopped(recording.record(device, writer, terminal, chosen))
+    except Exception:
+        for captured in writer.written:
+            output.note(f"What came before the error is in {captured.record}.hea.")
+        raise
+    result = watch.summary(writer.written, terminal.health)
+    output.print_json(result) if json else watch.say_summary(result)

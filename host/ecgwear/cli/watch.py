@@ -1,0 +1,156 @@
+"""Shows a capture in the terminal as it runs, and says what it wrote."""
+
+import asyncio
+import signal
+from collections import Counter
+from collections.abc import Coroutine
+from contextlib import suppress
+from typing import Any
+
+from rich.progress import BarColumn, Progress, TextColumn
+
+from ecgcore import events
+from ecgwear import findings
+from ecgwear.cli import output
+from ecgwear.protocol.stream import Event, Health, Item, Samples, Segment
+from ecgwear.records.capture_writer import Captured
+
+_STYLES = {"low": None, "medium": "yellow", "high": "bold red"}
+_QUIET_S = 60  # a frequent minor alert gets one line in this time; the files have them all
+
+
+def clock(seconds: float) -> str:
+    minutes, second = divmod(int(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+
+
+def _title(name: str) -> str:
+    return name.upper() if name in ("pvc", "pac") else name.replace("_", " ").replace("qtc", "QTc")
+
+
+class Terminal:
+    """A listener, inside a `with` block."""
+
+    def __init__(self, seconds: float | None) -> None:
+        self._seconds = seconds
+        self._bar = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            console=output.err,
+            transient=True,
+            disable=not output.err.is_terminal,
+        )
+        self._task = self._bar.add_task("Looking for the board", total=None)
+        self._counts: Counter[str] = Counter()
+        self._shown_s: dict[str, float] = {}
+        self._rate = ""
+        self.health = Health(connected=True)
+
+    def __enter__(self) -> "Terminal":
+        self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._bar.stop()
+
+    def take(self, item: Item) -> None:
+        if isinstance(item, Segment):
+            self._segment, self._shown_s, self._minutes = item, {}, 0
+            source = f"{item.name} from the card" if item.source == "card" else "the electrodes"
+            where = "host" if item.detector == "off" else "board"
+            output.note(f"Streaming {source} at {item.fs:g} Hz. Alerts are raised on the {where}.")
+            left = (item.length - item.first_index) / item.fs if item.length else None
+            self._total_s = min(filter(None, (left, self._seconds)), default=None)
+        elif isinstance(item, Samples) and not item.recovered:
+            self._advance(self._time(item.index + len(item.values)))
+        elif isinstance(item, Event):
+            self._event(item)
+        elif isinstance(item, Health):
+            self._link(item)
+
+    def _time(self, index: int) -> float:
+        return max(index - self._segment.first_index, 0) / self._segment.fs
+
+    def _advance(self, at_s: float) -> None:
+        total = f" of {clock(self._total_s)}" if self._total_s else ""
+        text = f"{clock(at_s)}{total}{self._rate}  {self._counts.total()} alerts"
+        self._bar.update(self._task, description=text, completed=at_s, total=self._total_s)
+        if self._bar.disable and at_s // 60 > self._minutes:
+            self._minutes = int(at_s // 60)
+            output.note(text)
+
+    def _event(self, event: Event) -> None:
+        if event.kind == events.BEAT and event.values[1] > 0 and not event.recovered:
+            self._rate = f"  {60_000 / event.values[1]:3.0f} bpm"
+        if event.kind != events.ALERT or event.values[1] == events.END:
+            return
+        alert, at_s = findings.alert_of(event.row), self._time(event.index)
+        self._counts[alert.name] += 1
+        if alert.priority == "low" and at_s - self._shown_s.get(alert.name, -_QUIET_S) < _QUIET_S:
+            return
+        self._shown_s[alert.name] = at_s
+        count = self._counts[alert.name]
+        so_far = f" ({count} so far)" if count > 1 else ""
+        output.note(f"{clock(at_s)}  {_title(alert.name)}{so_far}", _STYLES[alert.priority])
+
+    def _link(self, health: Health) -> None:
+        before, self.health = self.health, health
+        if health.connected != before.connected:
+            output.note("Reconnected." if health.connected else "The link dropped. Reconnecting.")
+        if health.lost_samples > before.lost_samples:
+            lost = health.lost_samples - before.lost_samples
+            output.warn(f"{lost:,} samples were missed and are not on the card. They are a gap.")
+        for problem in health.problems:
+            if problem not in before.problems:
+                output.warn(f"On the board, {problem}.")
+
+
+def until_stopped(work: Coroutine[Any, Any, None]) -> None:
+    """Run to its end, or to Ctrl-C or SIGTERM, which let it tidy up."""
+
+    async def main() -> None:
+        task = asyncio.current_task()
+        assert task
+        with suppress(NotImplementedError):  # Windows
+            asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
+        await work
+
+    with suppress(KeyboardInterrupt, asyncio.CancelledError):
+        asyncio.run(main())
+
+
+def summary(written: list[Captured], health: Health) -> dict[str, Any]:
+    records = [
+        {
+            "record": captured.record,
+            "segment": captured.segment.number,
+            "fs": captured.segment.fs,
+            "samples": captured.samples,
+            "invalid_samples": captured.invalid_samples,
+            **findings.summary(captured.found),
+        }
+        for captured in written
+    ]
+    counts = ("reconnects", "recovered_samples", "lost_samples")
+    return {"records": records} | {name: getattr(health, name) for name in counts}
+
+
+def say_findings(found: dict[str, Any]) -> None:
+    if found["beats"]:
+        labels = ", ".join(
+            f"{count:,} {label}" for label, count in found["labels"].items() if count
+        )
+        output.say(f"  Beats: {found['beats']:,} ({labels})")
+    alerts = ", ".join(f"{count:,} {_title(name)}" for name, count in found["alerts"].items())
+    output.say(f"  Alerts: {alerts or 'none'}")
+
+
+def say_summary(result: dict[str, Any]) -> None:
+    for record in result["records"]:
+        gaps = f"{record['invalid_samples']:,} in gaps" if record["invalid_samples"] else "no gaps"
+        duration = clock(record["samples"] / record["fs"])
+        output.say(f"Captured {duration}: {record['samples']:,} samples, {gaps}.", "bold")
+        say_findings(record)
+        output.say(f"  Wrote {record['record']}.hea and .dat (WFDB), .beat and .alerts.csv")
+    if not result["records"]:
+        output.say("No samples came, so nothing was written.")

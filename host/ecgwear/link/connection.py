@@ -1,0 +1,175 @@
+"""One connection to a board: its requests, and the notifications of its stream."""
+
+import asyncio
+import struct
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
+from typing import Any, TypeVar
+
+from bleak.exc import BleakError
+
+from ecgcore import wire
+from ecgwear.errors import EcgwearError
+from ecgwear.link.radio import Found, Radio
+from ecgwear.protocol.layouts import Malformed
+from ecgwear.protocol.status import Status, decode_status
+
+_T = TypeVar("_T")
+
+_TIMEOUT_S = 30
+_TRUST_TRIES = 8
+_TRUST_WAIT_S = 0.25
+_RESULTS = {
+    wire.UNKNOWN: "its firmware does not know the request. Update it with `ecgwear flash`",
+    wire.INVALID: "it found the request invalid",
+    wire.NOT_FOUND: "it has no such file",
+    wire.FAILED: "its card or flash failed. See `ecgwear device status`",
+}
+
+
+class LinkLost(EcgwearError):
+    def __init__(self) -> None:
+        super().__init__("The link to the board dropped. Move closer, and try again.")
+
+
+class Refused(EcgwearError):
+    def __init__(self, result: int) -> None:
+        super().__init__(f"The board refused: {_RESULTS.get(result, f'code {result}')}.")
+        self.result = result
+
+
+class Connection:
+    def __init__(self, radio: Radio, board: Found) -> None:
+        self.board = board
+        self.packets: list[tuple[int, bytes]] = []
+        """The stream's notifications, by characteristic, until someone takes them."""
+        self.lost = asyncio.get_running_loop().create_future()
+        self._client = radio.client(board, self._dropped)
+        self._one_at_a_time = asyncio.Lock()
+        self._token = 0
+        self._replies: asyncio.Queue[bytes] = asyncio.Queue()
+        self._transfer = asyncio.StreamReader()
+
+    def _dropped(self) -> None:
+        if not self.lost.done():
+            self.lost.set_result(None)
+
+    async def _remote(self, step: Awaitable[_T]) -> _T:
+        """Whatever is awaited from the board ends when the link does, or at a timeout."""
+        task = asyncio.ensure_future(step)
+        try:
+            await asyncio.wait(
+                [task, self.lost], timeout=_TIMEOUT_S, return_when=asyncio.FIRST_COMPLETED
+            )
+            if task.done() and not task.cancelled():
+                return task.result()
+        except (BleakError, OSError, EOFError) as error:
+            raise LinkLost from error
+        finally:
+            task.cancel()
+        raise LinkLost
+
+    async def open(self) -> None:
+        await self._remote(self._client.connect())
+        await self._gain_trust()
+        # Subscribe before any START: the board cannot see subscriptions, and would not wait.
+        for number in (wire.MEASUREMENT, wire.EVENTS, wire.CONTROL, wire.TRANSFER):
+            await self._remote(self._client.start_notify(wire.UUID % number, self._router(number)))
+
+    async def close(self) -> None:
+        with suppress(BleakError, OSError, EOFError):
+            async with asyncio.timeout(5):
+                await self._client.disconnect()
+        self._dropped()
+
+    async def _gain_trust(self) -> None:
+        """Only a bonded central may read the status of a secure board."""
+        for attempt in range(_TRUST_TRIES):
+            with suppress(LinkLost):
+                await self.status()
+                return
+            if self.lost.done():
+                raise LinkLost
+            if attempt == 0:
+                # macOS has no such call, and pairs by itself when a read is refused.
+                with suppress(LinkLost, NotImplementedError):
+                    await self._remote(self._client.pair())
+            else:
+                await asyncio.sleep(_TRUST_WAIT_S)
+        raise EcgwearError(
+            f"{self.board.name} is not bonded with this computer. Press its BOOT button and try "
+            "again within two minutes. If its bonds were cleared, first remove it from this "
+            "computer's Bluetooth settings."
+        )
+
+    def _router(self, number: int) -> Callable[[Any, bytearray], None]:
+        def route(_characteristic: Any, data: bytearray) -> None:
+            if number == wire.TRANSFER:
+                self._transfer.feed_data(data)
+            elif number == wire.CONTROL and data and data[0] < wire.POSITION:
+                self._replies.put_nowait(bytes(data))
+            else:
+                self.packets.append((number, bytes(data)))
+
+        return route
+
+    async def read(self, number: int) -> bytes:
+        return bytes(await self._remote(self._client.read_gatt_char(wire.UUID % number)))
+
+    async def read_standard(self, uuid: str) -> bytes | None:
+        """A standard characteristic, if the board has it."""
+        found = self._client.services.get_characteristic(uuid)
+        return bytes(await self._remote(self._client.read_gatt_char(found))) if found else None
+
+    async def status(self) -> Status:
+        try:
+            return decode_status(await self.read(wire.STATUS))
+        except Malformed as error:
+            raise EcgwearError(f"The board sent a {error}. Upgrade ecgwear.") from error
+
+    async def _exchange(self, command: int, payload: bytes, layout: str) -> tuple[int, ...]:
+        self._token = self._token % 255 + 1
+        head = bytes([command, self._token])
+        await self._client.write_gatt_char(wire.UUID % wire.CONTROL, head + payload, response=True)
+        while len(reply := await self._replies.get()) < 3 or reply[:2] != head:
+            pass  # the answer to a request that was given up
+        if reply[2] != wire.OK:
+            raise Refused(reply[2])
+        if len(reply) < 3 + struct.calcsize(layout):
+            raise LinkLost
+        return struct.unpack_from(layout, reply, 3)
+
+    async def request(
+        self, command: int, payload: bytes = b"", layout: str = ""
+    ) -> tuple[int, ...]:
+        """Returns the reply's values, which have this `struct` layout."""
+        async with self._one_at_a_time:
+            return await self._remote(self._exchange(command, payload, layout))
+
+    async def _piece(self) -> bytes:
+        length = int.from_bytes(await self._transfer.readexactly(2), "little")
+        return await self._transfer.readexactly(length)
+
+    async def read_blocks(self, segment: int, first: int, count: int) -> tuple[list[bytes], int]:
+        """Those of these blocks that a recording has, and how many it has in all."""
+        async with self._one_at_a_time:
+            request = struct.pack("<IIH", segment, first, count)
+            (total,) = await self._remote(self._exchange(wire.READ, request, "<I"))
+            return [
+                await self._remote(self._piece()) for _ in range(min(count, total - first))
+            ], total
+
+    async def read_settings(self) -> bytes:
+        async with self._one_at_a_time:
+            await self._remote(self._exchange(wire.READ_SETTINGS, b"", ""))
+            return await self._remote(self._piece())
+
+
+@asynccontextmanager
+async def connect(radio: Radio) -> AsyncIterator[Connection]:
+    connection = Connection(radio, await radio.find())
+    try:
+        await connection.open()
+        yield connection
+    finally:
+        await connection.close()

@@ -1,0 +1,1 @@
+"""The host's side of the board's byte formats. Decoders raise `Malformed`, and nothing else."""

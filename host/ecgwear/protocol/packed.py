@@ -1,0 +1,49 @@
+"""Undoes `ecgcore.codec.pack`. docs/formats.md specifies the code."""
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+
+@numba.njit(cache=True, inline="always")
+def _bits(data: NDArray[np.uint8], at: int, count: int) -> int:
+    """Bits past the end read as zero; the caller sees that it has run over."""
+    word = 0
+    for byte in range(at >> 3, min((at >> 3) + 4, len(data))):
+        word |= int(np.int64(data[byte])) << 8 * (byte - (at >> 3))
+    return (word >> (at & 7)) & ((1 << count) - 1)
+
+
+@numba.njit(cache=True)
+def unpack(data: NDArray[np.uint8], out: NDArray[np.uint16]) -> bool:
+    """Fill `out`. False if `data` ends first."""
+    if len(out) == 0:
+        return True
+    last = _bits(data, 0, 16)
+    out[0] = last
+    at, mean, slope, before = 16, 48, 0, 0
+    for index in range(1, len(out)):
+        steep = abs(slope) + abs(before) >= 12
+        guess = (5 * slope - 2 * before + 2) >> 2 if steep else (6 * slope + 8) >> 4
+        shift = 0
+        while (mean + 3 * abs(slope)) >> (5 + shift):
+            shift += 1
+        code = _bits(data, at, 24)
+        ones = 0
+        while ones < 8 and code >> ones & 1:
+            ones += 1
+        if ones < 8:
+            folded = ones << shift | (code >> (ones + 1)) & ((1 << shift) - 1)
+            at += ones + 1 + shift
+        else:
+            folded = code >> 8
+            at += 24
+        if folded > 0xFFFF:
+            return False
+        sample = (last + guess + ((folded >> 1) ^ -(folded & 1))) & 0xFFFF
+        seen = folded if ones < 8 else min(8 << shift, 0xFFFF)
+        mean = (mean + ((14 * seen - mean) >> 3)) | 1
+        step = (((sample - last) & 0xFFFF) ^ 0x8000) - 0x8000
+        before, slope = slope, 0 if sample == 0x8000 or last == 0x8000 else step
+        out[index] = last = sample
+    return at <= 8 * len(data)

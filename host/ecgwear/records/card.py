@@ -1,0 +1,122 @@
+"""The board's card files: samples to replay, and its own recordings."""
+
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ecgcore import wire
+from ecgwear import findings
+from ecgwear.errors import EcgwearError, EcgwearWarning
+from ecgwear.protocol import layouts
+from ecgwear.protocol.stream import Segment
+from ecgwear.records.recording import INVALID, Digital, Recording, digitize
+
+_LOWEST_HZ, _HIGHEST_HZ = 125, 1000
+
+
+def check_rate(fs: float) -> None:
+    if not _LOWEST_HZ <= fs <= _HIGHEST_HZ:
+        raise EcgwearError(
+            f"The board's code takes {_LOWEST_HZ} to {_HIGHEST_HZ:,} samples a second, "
+            f"not {fs:g}. Check the rate, or give it with --fs."
+        )
+
+
+def for_board(recording: Recording) -> tuple[Digital, float]:
+    """The integers that the board would hold, and their rate: the record's own, if the board
+    takes it, else halved or doubled until it does. Gaps stay gaps."""
+    signal, fs = recording.signal, recording.fs
+    while fs > _HIGHEST_HZ:
+        signal, fs = (signal[:-1:2] + signal[1::2]) / 2, fs / 2
+    while _LOWEST_HZ / 4 <= fs < _LOWEST_HZ:
+        doubled = np.repeat(signal, 2)
+        doubled[1:-1:2] = (signal[:-1] + signal[1:]) / 2
+        signal, fs = doubled, fs * 2
+    check_rate(fs)
+    return digitize(signal, recording.gain, recording.baseline), fs
+
+
+def replay_file(recording: Recording) -> bytes:
+    digital, fs = for_board(recording)
+    samples = digital.samples
+    if not 0 < len(samples) < layouts.LAST_INDEX:
+        raise EcgwearError(f"{recording.name} has {len(samples):,} samples. A card file cannot.")
+    if fs != recording.fs:
+        message = f"{recording.name} is resampled from {recording.fs:g} to {fs:g} Hz for the board."
+        warnings.warn(message, EcgwearWarning, stacklevel=2)
+    # A header's baseline has 32 bits; an offset beyond them says nothing about the ECG.
+    baseline = digital.baseline if abs(digital.baseline) < 1 << 31 else 0
+    segment = Segment(
+        number=0,
+        name=recording.name,
+        fs=fs,
+        gain=digital.gain,
+        baseline=baseline,
+        units=recording.units,
+        lead=recording.lead,
+        source="card",
+        detector="off",
+        length=len(samples),
+    )
+    signed = bool(np.any((samples < 0) & (samples != INVALID)))
+    blocks = [
+        layouts.encode_raw_block(index, samples[index : index + layouts.BLOCK_SAMPLES])
+        for index in range(0, len(samples), layouts.BLOCK_SAMPLES)
+    ]
+    return layouts.encode_info(segment, signed).ljust(wire.BLOCK_BYTES, b"\0") + b"".join(blocks)
+
+
+def is_card_file(head: bytes) -> bool:
+    return head.startswith(wire.MAGIC)
+
+
+def read_segment(path: Path) -> Segment:
+    with path.open("rb") as file:
+        try:
+            return layouts.decode_info(file.read(wire.INFO_BYTES))[0]
+        except layouts.Malformed as error:
+            raise EcgwearError(f"{path} cannot be read as a card file: {error}.") from error
+
+
+def read_blocks(path: Path, segment: Segment) -> Iterator[layouts.Block]:
+    """The sound blocks. The others are counted in one warning."""
+    damaged = 0
+    with path.open("rb") as file:
+        file.seek(wire.BLOCK_BYTES)
+        while data := file.read(wire.BLOCK_BYTES):
+            try:
+                yield layouts.decode_block(data, segment.number)
+            except layouts.Malformed:
+                damaged += 1
+    if damaged:
+        message = f"{path} has {damaged} damaged blocks. Their samples are read as gaps."
+        warnings.warn(message, EcgwearWarning, stacklevel=2)
+
+
+def read_card(path: Path) -> Recording:
+    segment = read_segment(path)
+    runs = [block.samples for block in read_blocks(path, segment)]
+    length = max((run.index + len(run.values) for run in runs), default=0)
+    if not length:
+        raise EcgwearError(f"{path} holds no samples. The board stopped before its first second.")
+    if segment.length and length < segment.length and not segment.number:
+        message = f"{path} is cut short: it has {length:,} of its {segment.length:,} samples."
+        warnings.warn(message, EcgwearWarning, stacklevel=2)
+    signal = np.full(length, np.nan)
+    for run in runs:
+        physical = (run.values - float(segment.baseline)) / segment.gain
+        signal[run.index : run.index + len(physical)] = np.where(
+            run.values == INVALID, np.nan, physical
+        )
+    return Recording(
+        path.stem, signal, segment.fs, segment.lead, segment.units, segment.gain, segment.baseline
+    )
+
+
+def write_findings(path: Path) -> None:
+    """Write what the board found in a recording beside it, as `detect` would."""
+    segment = read_segment(path)
+    rows = [event.row for block in read_blocks(path, segment) for event in block.events]
+    findings.write(findings.from_rows(rows, segment.fs), path.parent, path.stem)

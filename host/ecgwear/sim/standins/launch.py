@@ -1,0 +1,32 @@
+"""Puts the stand-ins in place, and boots the firmware as the board would."""
+
+import json
+import sys
+
+from . import bluetooth, clock, machine
+from .sdcard import card
+from .world import world
+
+
+def boot(home: str) -> None:
+    with open(home + "/boot.json") as file:
+        config = json.load(file)
+    world.begin(config)
+    if config["card"]:
+        card.image = open(home + "/card.img", "r+b")
+    machine.ADC.signal = open(home + "/signal.bin", "rb")
+    sys.modules.update({"machine": machine, "bluetooth": bluetooth})
+    if sys.implementation.name == "micropython":
+        from .volumes import mount_flash
+
+        sys.modules["time"] = clock
+        mount_flash(home + "/flash.img")
+        sys.path[:] = ["", "/lib"]
+    else:
+        from .cpython import adapt
+
+        adapt(home + "/flash", home + "/card")
+    world.meter.zero_heap()
+    __import__("main")
+    while True:  # the REPL
+        machine.idle()
