@@ -31,7 +31,7 @@ def fold(text: str) -> str:
 
 def mv_per_unit(units: str) -> float | None:
     """None unless `units` is a voltage."""
-    return _MV_PER_UNIT.get(fold(units))
+    return _MV_PER_UNIT.get(fold(units).replace(" ", ""))
 
 
 def _words(name: str) -> str:

@@ -58,6 +58,9 @@ SAME = {
     "dates": "when,hr,Lead II (V)\n" + lines("2026-03-01T10:00:{s:06.3f}Z,60,{mv}e-3"),
     "spaces": "# t[s] ecg[mV]\n" + lines(" {s:.3f}   {mv}"),
     "name in the heading": "t [s],ECG of Zed [mV]\n" + lines("{s},{mv}"),
+    "wide characters": CLEAN.replace("[mV]", "\uff08M V\uff09").replace("0.1", "\uff10\uff0e1"),
+    "dashes for units": CLEAN.replace("\n", "\n-,-\n", 1),
+    "month names": "time\tecg_mV\n" + lines("5 Jan 2026 10:00:{s:06.3f}\t{mv}"),
     "stated rate": "Sampling frequency: 250 Hz\nLow-pass 40 Hz\nECG (mV)\n" + lines("{mv}"),
     "unit from the step": "timestamp,voltage (mV)\n" + lines("17000000{ms:05.0f},{mv}"),
     "watch": "Name,Zed\nSample Rate,250 hertz\n\nLead,Lead I\nUnit,µV\n\n" + lines("{uv:.3f}"),
@@ -127,14 +130,21 @@ def test_empty_cells_and_missing_rows_are_gaps(load):
     np.testing.assert_allclose(load("".join(text)).signal, expected)
 
 
+@pytest.mark.parametrize("separator", ",.")
+def test_thousands_separators_are_not_decimal_signs(load, separator):
+    rows = (f"{4 * n}\t" + f"{2 * c:,}".replace(",", separator) for n, c in enumerate(COUNTS))
+    found = load("ms\tecg\n" + "\n".join(rows) + "\n")
+    np.testing.assert_array_equal(found.signal, 2 * COUNTS)
+
+
 def test_a_fractional_rate(load):
     assert load("t,ecg\n" + lines("{s:.6f},{mv}", 513.625)).fs == 513.625
     assert load("Sample Rate,513.625 hertz\n\n" + lines("{mv}")).fs == 513.625
 
 
 def test_what_is_passed_over_is_said(load):
-    with pytest.warns(EcgwearWarning, match=r"1 line without numbers skipped \(from line 1502"):
-        assert len(load(CLEAN + "End of export\n").signal) == 1500
+    with pytest.warns(EcgwearWarning, match=r"1 line without samples skipped \(from line 1502"):
+        assert len(load(CLEAN + "Total,17\n").signal) == 1500
     with pytest.warns(EcgwearWarning, match="read as a gap"):
         assert np.isnan(load(CLEAN.replace("\n1.000,", "\n1.000,x")).signal[250])
     with pytest.warns(EcgwearWarning, match="gives 250 Hz, but is read at 500"):

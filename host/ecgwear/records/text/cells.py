@@ -3,11 +3,12 @@
 import csv
 import math
 import re
+import unicodedata
 from datetime import date, datetime
 
 _GAPS = frozenset(("", "!", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"))
 _CLOCK = re.compile(
-    r"\[?(?:(?P<date>\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}),?[T ]+)?(?:(?P<h>\d+):)?(?P<m>\d+):"
+    r"\[?(?:(?P<date>\w{1,9}[-/. ]\w{1,9}[-/., ]+\d{1,4}),?[T ]+)?(?:(?P<h>\d+):)?(?P<m>\d+):"
     r"(?P<s>\d\d(?:[.,]\d+)?)\s*(?P<half>[AP]M)?\s*(?:Z|UTC|(?P<zone>[+-]\d\d:?\d\d))?\]?",
     re.IGNORECASE,
 )
@@ -15,7 +16,7 @@ _GROUPED = {
     False: re.compile(r"[-+]?\d{1,3}([, '\u2019]\d{3})+(\.\d*)?"),
     True: re.compile(r"[-+]?\d{1,3}([. '\u2019]\d{3})+(,\d*)?"),
 }
-_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
+_MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
 DAY_S = 86400
 
 
@@ -39,7 +40,7 @@ def is_gap(cell: str) -> bool:
 def number(cell: str, decimal_comma: bool = False) -> float | None:
     """None if the cell is not a number."""
     if not cell.isascii():
-        cell = cell.translate(_LOOKALIKES)
+        cell = unicodedata.normalize("NFKC", cell).translate(_MINUS_SIGNS)
     if len(cell) > 4 and _GROUPED[decimal_comma].fullmatch(cell):
         cell = re.sub(r"[. '\u2019]" if decimal_comma else r"[, '\u2019]", "", cell)
     try:

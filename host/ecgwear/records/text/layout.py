@@ -1,9 +1,10 @@
 """Working out how a table is laid out from its first lines."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, zip_longest
 
 from ecgwear.records.leads import fold, mv_per_unit
 from ecgwear.records.text import cells
@@ -13,8 +14,10 @@ _NO_DELIMITER = "\x1f"
 _MONITOR_STAMP = re.compile(r"^\s*(\d\d:\d\d:\d\d[.,:]\d+) ?-> ?", re.MULTILINE)
 _PLOTTER_LABEL = re.compile(r">?\b([A-Za-z_]\w*) ?[:=] ?(?=[-+]?\d|!)")
 _TIME_UNITS = r"s|secs?|seconds?|ms|msec|millis|milliseconds?|[u\u03bc]s|micros|microseconds?|ns"
-_UNITS_CELL = re.compile(rf"{_TIME_UNITS}|[hms:.]+|adu|counts?|bpm|mmhg|nu|%|")
-_NAME_AND_UNITS = re.compile(r"(.*?)\s*(?:[\[(]\s*(.*?)\s*[\])]|(?:[ _/]|\sin\s)([^\s_/]+))")
+_UNITS_CELL = re.compile(rf"{_TIME_UNITS}|[hms:.]+|adu|counts?|bpm|mmhg|nu|%|-|")
+_NAME_AND_UNITS = re.compile(
+    r"(.*?)\s*(?:[\[(]\s*(.*?)\s*[\])]|(?:[ _/]|\sin\s)([UuMm] [Vv]|[^\s_/]+))"
+)
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,8 @@ def sniff(lines: list[str]) -> Layout | None:
     layout = max(options, key=lambda option: _score(option, body))
     if not body or _score(layout, body)[0] <= 0:
         return None
+    if layout.delimiter in ("\t", ";") and _has_thousands_points(layout, telling(lines)[1:]):
+        layout = replace(layout, decimal_comma=True)
     layout = _with_header(layout, lines, body)
     if _is_one_column_of_decimal_commas(layout, body):
         return _with_header(Layout(_NO_DELIMITER, True, serial), lines, body)
@@ -109,6 +114,16 @@ def _has_decimal_commas(values: list[str]) -> bool:
     return not any(re.fullmatch(r"-?\d{3}|-?\d+\.\d+", cell) for cell in values)
 
 
+def _has_thousands_points(layout: Layout, lines: list[str]) -> bool:
+    """Whether a column steps from 975 to 1.000, and has a point nowhere else."""
+    for column in zip_longest(*map(layout.row, lines), fillvalue=""):
+        dotted = [cell for cell in column if "." in cell]
+        grouped = all(re.fullmatch(r"-?[1-9]\d{0,2}(\.\d{3})+", cell) for cell in dotted)
+        if dotted and grouped and any(re.fullmatch(r"-?\d{3}", cell) for cell in column):
+            return True
+    return False
+
+
 def _is_one_column_of_decimal_commas(layout: Layout, body: list[str]) -> bool:
     """`-0,145` is one number if there is one heading, or if no two integers would be so spelled."""
     body = [line.strip() for line in body]
@@ -129,7 +144,7 @@ def _with_header(layout: Layout, lines: list[str], body: list[str]) -> Layout:
     least = Counter(_width(row) for row in tail).most_common(1)[0][0]
     rows = [layout.row(layout.tidy(line)) for line in lines[:400]]
     filled = [index for index, row in enumerate(rows) if any(row)]
-    is_data = [layout.is_data(rows[index]) for index in filled]
+    is_data = [layout.is_data(rows[n]) and not _is_units_row(rows[n], width) for n in filled]
     # The samples start with the first run of data rows: a title may be a number or a date too.
     start = next((n for n in range(len(filled)) if all(is_data[n : n + 4])), len(filled))
     while start + 1 < len(filled) and _is_title(layout, rows[filled[start]], least):
@@ -176,7 +191,7 @@ def _is_heading(row: list[str], least: int, width: int) -> bool:
 
 def _column(heading: str, units: str) -> Column:
     """`ecg [uV]`, `ECG (mV)` and `time_ms` carry their units."""
-    found = _NAME_AND_UNITS.fullmatch(heading)
+    found = _NAME_AND_UNITS.fullmatch(unicodedata.normalize("NFKC", heading))
     if found and found[2] is not None:
         return Column(found[1], found[2])
     if found and (mv_per_unit(found[3]) or re.fullmatch(_TIME_UNITS, fold(found[3]))):

@@ -52,10 +52,10 @@ def read_preamble(lines: tuple[str, ...]) -> Stated:
             fs = float(rate[1].replace(",", ".")) * (1000 if rate[2] else 1) if rate else fs
         key, *values = (cell.strip(" \"'") for cell in re.split(r"[,;\t:=]", line))
         value = next((cell for cell in values if cell), "")
-        if mv_per_unit(value) and not (fold(value) == "v" and "lead" in fold(key)):
-            units = value
-        elif fold(key).strip("# ") == "lead":
+        if fold(key).strip("# ") == "lead":
             lead = lead_name(value)
+        elif len(line) < 40:
+            units = next(filter(mv_per_unit, (value, key)), units)
         if re.search(r"record|start", text):
             start = start or cells.local_time(line)
     return Stated(fs or None, units, lead, start)

@@ -15,6 +15,7 @@ from ecgwear.records.text import cells
 from ecgwear.records.text.layout import Layout
 
 _BLOCK_CHARACTERS = 1 << 20
+_SUMMARY = re.compile(r'"?(total|sum|mean|average)', re.IGNORECASE)
 _TOKEN = re.compile(r"[^\s,;\[\]\"]+")
 _TOKEN_WITH_COMMA = re.compile(r"[^\s;\[\]\"]+")
 
@@ -70,7 +71,7 @@ def read_columns(
             f"{source} has no number in the lead's column on line {odd.garbled[0]}, nor on most "
             "others. Give --lead, or export plain numbers."
         )
-    _warn(source, odd.skipped, "without numbers skipped")
+    _warn(source, odd.skipped, "without samples skipped")
     _warn(source, odd.garbled, "with an unreadable sample, read as a gap")
     if len(layout.columns) == 1 and len(odd.blank) < count / 2:
         inner = [n for k, n in enumerate(odd.blank) if n + len(odd.blank) - k < line]
@@ -83,7 +84,7 @@ def _quickly(lines: list[str], layout: Layout, wanted: list[int]) -> NDArray[np.
         if layout.delimiter == "," or any("." in line for line in lines):
             return None
         lines = [line.replace(",", ".") for line in lines]
-    if not lines[0].strip():
+    if not lines[0].strip() or _SUMMARY.match(lines[-1]):
         return None
     try:
         block = np.loadtxt(
@@ -103,6 +104,9 @@ def _carefully(
         row = layout.row(line)
         if not any(row) and not (len(row) == 1 and '"' in line):
             odd.blank.append(number)
+            continue
+        if _SUMMARY.match(line):
+            odd.skipped.append(number)
             continue
         # White space cannot show which cell is the empty one.
         short = layout.delimiter is None and len(row) < len(layout.columns) and wanted[0] == 0
