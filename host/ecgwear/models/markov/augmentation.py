@@ -1,0 +1,115 @@
+"""Training batches for the network: crops of marked beats at other rates, in other leads and noise.
+
+All the noise is synthetic, so recorded noise remains a fair test.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import butter, resample_poly, sosfilt
+
+from ecgwear.models.markov.conditioning import RATE_HZ
+from ecgwear.models.markov.network import Array, Network, features
+from ecgwear.models.markov.states import BASELINE_1, BASELINE_2, QRS, ST, Labelled, P, T
+
+_CROP = 1280
+_NOISE_LENGTH = 1 << 17
+# Band in Hz and greatest RMS, against a beat that spans 1: drift, electrode motion, muscle, hiss.
+_NOISES = (((0.4, 1.5), 0.2), ((1, 6), 0.1), ((2, 15), 0.06), ((8, 70), 0.06), ((1, 100), 0.03))
+# The powers of a change of heart rate by which each state shortens.
+_RATE_POWERS = {P: 0.15, BASELINE_1: 0.4, QRS: 0.0, ST: 0.7, T: 0.5, BASELINE_2: 1.8}
+
+_SHARE_MIXED = 0.5
+_SHARE_INVERTED = 0.2
+_SHARE_RATE_CHANGED = 0.3
+_SHARE_NOISY = 0.35
+_SHARE_NOISE_ALONE = 0.03
+_SHARE_WITH_GAP = 0.3
+
+
+class Batches:
+    def __init__(
+        self, examples: Sequence[Labelled], states: Sequence[str], rng: np.random.Generator
+    ) -> None:
+        self._examples, self._rng = examples, rng
+        self._baseline = np.array([state == BASELINE_2 for state in states])
+        self._rate_powers = np.array([_RATE_POWERS[state] for state in states])
+        self._qrs = states.index(QRS)
+        # At twice the rate, linear interpolation no longer dulls the QRS complex.
+        self._fine = [resample_poly(e.leads, 2, 1, axis=1).astype(np.float32) for e in examples]
+        weights = np.array([example.weight for example in examples])
+        self._shares = np.cumsum(weights / weights.sum())
+        self._noises = [self._make_noise(band) * rms for band, rms in _NOISES]
+
+    def _make_noise(self, band_hz: tuple[float, float]) -> Array:
+        white = self._rng.standard_normal(_NOISE_LENGTH)
+        noise = sosfilt(butter(2, band_hz, "bandpass", fs=RATE_HZ, output="sos"), white)
+        knots = np.arange(0, _NOISE_LENGTH, RATE_HZ)
+        bursts = np.interp(np.arange(_NOISE_LENGTH), knots, self._rng.normal(0, 0.6, len(knots)))
+        noise *= np.exp(bursts)
+        return (noise / noise.std()).astype(np.float32)
+
+    def draw(self, crops: int) -> tuple[Array, NDArray[np.bool_]]:
+        """Crops laid end to end: their features, and the states that each frame may be in."""
+        values, valid, possible = map(
+            np.concatenate, zip(*(self._crop() for _ in range(crops)), strict=True)
+        )
+        possible[~valid[:: Network.STEP]] = True
+        return features(values, valid), possible
+
+    def _crop(self) -> tuple[Array, NDArray[np.bool_], NDArray[np.bool_]]:
+        rng = self._rng
+        if rng.random() < _SHARE_NOISE_ALONE:
+            values = self._noise()
+            possible = np.tile(self._baseline, (_CROP // Network.STEP, 1))
+            return values / np.ptp(values), np.ones(_CROP, np.bool_), possible
+        index = int(np.searchsorted(self._shares[:-1], rng.random()))
+        example = self._examples[index]
+        times = self._times(example)
+        values = self._sample(self._fine[index], times)
+        valid = example.valid[times.astype(np.int64)] & (times > 0) & (times < times[-1])
+        valid[:16] = False
+        if rng.random() < _SHARE_WITH_GAP:
+            cut = rng.integers(_CROP)
+            valid[cut : cut + int(np.exp(rng.uniform(0, 5.5)))] = False
+        if rng.random() < _SHARE_NOISY:
+            values += self._noise()
+            values /= max(1, np.ptp(values) * 0.8)
+        gain = np.exp(rng.normal(0, 0.2)) * (-1 if rng.random() < _SHARE_INVERTED else 1)
+        return (
+            values * float(gain),
+            valid,
+            example.possible[example.span_at(times[:: Network.STEP])],
+        )
+
+    def _times(self, example: Labelled) -> NDArray[np.float64]:
+        """Where in the example each sample of a crop around one of its beats comes from."""
+        rng = self._rng
+        speed = np.full(len(example.possible), np.exp(rng.normal(0, 0.1)))
+        if rng.random() < _SHARE_RATE_CHANGED:
+            powers = example.possible @ self._rate_powers / example.possible.sum(axis=1)
+            speed *= np.exp(rng.uniform(-0.5, 1.1) * powers)
+        warped = np.concatenate([[0], np.cumsum(np.diff(example.edges) / speed)])
+        beats = np.flatnonzero(example.possible[:, self._qrs] & example.whole)
+        start = warped[beats[rng.integers(len(beats))]] - rng.uniform(0.2, 0.8) * _CROP
+        start = max(min(start, warped[-1] - _CROP), 0) + rng.uniform(-8, 8)
+        times = np.interp(start + np.arange(_CROP), warped, example.edges)
+        return np.minimum(times, len(example.valid) - 1)
+
+    def _sample(self, leads: Array, times: NDArray[np.float64]) -> Array:
+        """The first lead, or a projection of the heart's vector that the leads span."""
+        before = (2 * times).astype(np.int64)
+        share = (2 * times - before).astype(np.float32)
+        values = leads[:, before] * (1 - share) + leads[:, before + 1] * share
+        if len(leads) == 1 or self._rng.random() >= _SHARE_MIXED:
+            return values[0]
+        mixed = self._rng.standard_normal(len(leads), np.float32) @ values
+        return mixed * (np.ptp(values[0]) / (np.ptp(mixed) + 1e-6))
+
+    def _noise(self) -> Array:
+        total = np.zeros(_CROP, np.float32)
+        for noise in self._noises:
+            start = self._rng.integers(_NOISE_LENGTH - _CROP)
+            total += noise[start : start + _CROP] * self._rng.random() ** 3
+        return total

@@ -1,0 +1,156 @@
+"""From a signal to its beats' marks, piece by piece, with how far each QT is in doubt."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+
+from ecgwear.models.markov import conditioning
+from ecgwear.models.markov.conditioning import BLOCK, RATE_HZ, Trace
+from ecgwear.models.markov.inference import Floats, Ints, Segments
+from ecgwear.models.markov.model import WaveModel
+from ecgwear.models.markov.network import log_softmax
+from ecgwear.models.markov.states import BASELINE_1, QRS, ST, P, T, U
+
+WAVES = (P, QRS, T, U)
+ONSET, PEAK, END = range(3)
+BEAT = np.dtype([("marks", np.float64, (len(WAVES), 3)), ("doubt_ms", "f8"), ("follows", "?")])
+"""`marks[wave, ONSET | PEAK | END]` is NaN for a missing wave. `follows` is false after a gap."""
+
+PIECE = 160 * BLOCK
+# Wider than the reach of the amplitude estimate, the filters and the network together.
+_MARGIN = 8 * BLOCK
+_GAP_GUARD = round(0.012 * RATE_HZ)
+_GAP_HIDING_A_BEAT = round(0.04 * RATE_HZ)
+_PEAK_SMOOTHING = {P: 5, QRS: 1, T: 9, U: 9}
+_DOUBT_BEFORE_S, _DOUBT_AFTER_S = 0.08, 0.2
+_REFINE_FRAMES = 2
+
+
+def find_beats(
+    model: WaveModel, signal: NDArray[np.float64], fs: float, piece: int = PIECE
+) -> NDArray[np.void]:
+    """An array of BEAT, with marks in fractional samples of `signal`."""
+    parts = [np.empty(0, BEAT)]
+    latest = -np.inf
+    for start, beats, stop in _pieces(model, signal, fs, piece):
+        # Both pieces see a beat at their seam. It goes to the first that has it begin in time.
+        qrs = beats["marks"][:, WAVES.index(QRS)]
+        beats = beats[(qrs[:, ONSET] > max(latest, start - RATE_HZ)) & (qrs[:, ONSET] < stop)]
+        if len(beats):
+            latest = np.nanmax(beats["marks"][-1, WAVES.index(QRS) :]) - 1
+            parts.append(beats)
+    beats = np.concatenate(parts)
+    beats["marks"] /= float(conditioning.rate_ratio(fs))
+    return beats
+
+
+def _pieces(
+    model: WaveModel, signal: NDArray[np.float64], fs: float, piece: int
+) -> Iterator[tuple[int, NDArray[np.void], int]]:
+    length = conditioning.trace_length(len(signal), fs)
+    for start in range(0, length, piece):
+        first, last = max(start - _MARGIN, -BLOCK), min(start + piece + _MARGIN, length + BLOCK)
+        trace = conditioning.condition(signal, fs, first, last)
+        if trace.values.any():
+            beats = measure(model, trace)
+            beats["marks"] += first
+            yield start, beats, start + piece
+
+
+def measure(model: WaveModel, trace: Trace) -> NDArray[np.void]:
+    """The beats of one trace, with marks in its own samples."""
+    step = model.emissions.STEP
+    scores = model.scores(trace)
+    segments = model.decode(scores)
+    posterior = np.exp(np.maximum(log_softmax(scores), -30))
+    bounds = _refine(segments, posterior) * step
+    lost = np.concatenate([[0], np.cumsum(~trace.valid)])
+
+    def lost_between(start: Floats, stop: Floats) -> Ints:
+        first, last = (np.clip(x, 0, len(lost) - 1).astype(np.int64) for x in (start, stop))
+        return lost[last] - lost[first]
+
+    def intact(first: Ints, last: Ints) -> NDArray[np.bool_]:
+        inside = (first > 0) & (last < len(segments.states) - 1)
+        return inside & (
+            lost_between(bounds[first] - _GAP_GUARD, bounds[last + 1] + _GAP_GUARD) == 0
+        )
+
+    names = np.append(np.array(model.states)[segments.states], ["", "", ""])
+    qrs = np.flatnonzero(names == QRS)
+    qrs = qrs[intact(qrs, qrs)]
+    p = qrs - 1 - (names[qrs - 1] == BASELINE_1)
+    t = qrs + 1 + (names[qrs + 1] == ST)
+    beats = np.zeros(len(qrs), BEAT)
+    beats["marks"] = np.nan
+    for column, (wave, index) in enumerate(zip(WAVES, (p, qrs, t, t + 1), strict=True)):
+        found = np.flatnonzero((names[index] == wave) & ((names[t] == T) | (wave != U)))
+        # A gap between a wave and its QRS complex could hide another beat.
+        found = found[intact(np.minimum(index, qrs)[found], np.maximum(index, qrs)[found])]
+        if len(found):
+            onset, end = bounds[index[found]], bounds[index[found] + 1]
+            peak = _peaks(trace.values, onset, end, wave)
+            beats["marks"][found, column] = np.column_stack([onset, peak, end])
+    frames = _doubt(
+        model, segments, posterior, trace.valid[::step], qrs, np.where(names[t] == T, t, qrs)
+    )
+    beats["doubt_ms"] = frames * step * 1000 / RATE_HZ
+    peaks = beats["marks"][:, WAVES.index(QRS), PEAK]
+    beats["follows"][:1] = lost_between(np.zeros(1), peaks[:1]) == 0
+    beats["follows"][1:] = lost_between(peaks[:-1], peaks[1:]) < _GAP_HIDING_A_BEAT
+    return beats
+
+
+def _refine(segments: Segments, posterior: NDArray[np.float32]) -> Floats:
+    """The edges, between frames: the frames around each are shared out by their posteriors."""
+    edges = segments.edges[1:-1]
+    offsets = np.arange(-_REFINE_FRAMES, _REFINE_FRAMES)
+    frames = np.clip(edges[:, None] + offsets, 0, len(posterior) - 1)
+    before = posterior[frames, segments.states[:-1, None]]
+    after = posterior[frames, segments.states[1:, None]]
+    own = (frames >= segments.edges[:-2, None]) & (frames < segments.edges[2:, None])
+    shift = ((before / (before + after) - (offsets < 0)) * own).sum(axis=1)
+    return np.maximum.accumulate(np.concatenate([[0], edges + shift - 0.5, segments.edges[-1:]]))
+
+
+def _peaks(values: NDArray[np.float32], onset: Floats, end: Floats, wave: str) -> Floats:
+    """Where each wave lies furthest from the line between its ends."""
+    smooth = uniform_filter1d(values, _PEAK_SMOOTHING[wave]) if wave != QRS else values
+    first, last = (np.clip(np.rint(x), 1, len(values) - 2).astype(np.int64) for x in (onset, end))
+    width = np.maximum(last - first, 1)[:, None]
+    along = np.minimum(np.arange(min(width.max(), RATE_HZ) + 1), width)
+    # The paper's T begins at the J point, which need not be on the baseline; nor need a QRS end.
+    slope = (smooth[last] - smooth[first])[:, None] / width * (wave != QRS)
+    height = smooth[first[:, None] + along] - smooth[first, None] - slope * along
+    if wave == QRS:
+        # Preferring R keeps the peak from hopping between an R and an S of like size.
+        height[height > 0] *= 2
+    top = np.minimum(first + np.abs(height).argmax(axis=1), len(values) - 2)
+    left, middle, right = smooth[top - 1], smooth[top], smooth[top + 1]
+    bend = left - 2 * middle + right
+    vertex = np.divide(left - right, 2 * bend, out=np.zeros_like(bend), where=bend != 0)
+    return np.clip(top + np.clip(vertex, -0.5, 0.5), onset, end)
+
+
+def _doubt(
+    model: WaveModel,
+    segments: Segments,
+    posterior: NDArray[np.float32],
+    valid: NDArray[np.bool_],
+    first: Ints,
+    last: Ints,
+) -> Floats:
+    """The expected count of frames put on the wrong side of each QT's ends.
+
+    The QT runs from segment `first` to segment `last`. If the posteriors are calibrated, this is
+    the expected error of its onset plus that of its end.
+    """
+    ventricular = np.isin(model.states, (QRS, ST, T))
+    wrong = np.abs(posterior @ ventricular.astype(np.float32) - ventricular[segments.frames()])
+    total = np.concatenate([[0], np.cumsum(wrong * valid, dtype=np.float64)])
+    frame_hz = RATE_HZ / model.emissions.STEP
+    start = np.maximum(segments.edges[first] - round(_DOUBT_BEFORE_S * frame_hz), 0)
+    stop = np.minimum(segments.edges[last + 1] + round(_DOUBT_AFTER_S * frame_hz), len(wrong))
+    return total[stop] - total[start]

@@ -1,0 +1,147 @@
+"""The paper's emissions: Gaussian mixtures over raw samples or undecimated wavelet coefficients."""
+
+import functools
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import oaconvolve
+
+from ecgwear.errors import EcgwearError
+from ecgwear.models.markov.conditioning import Trace
+from ecgwear.models.markov.inference import Floats
+from ecgwear.models.markov.states import Labelled
+
+LEVELS = 7
+_SIZES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
+_FRAMES_A_STATE = 6000
+_VARIANCE_FLOOR = 1e-4
+
+
+@functools.cache
+def wavelet_filters(wavelet: str) -> list[Floats]:
+    """The filter that gives each level's coefficients, padded so that its energy is centred."""
+    import pywt
+
+    if wavelet not in pywt.wavelist(kind="discrete"):
+        raise EcgwearError(f"No wavelet {wavelet}. Give one such as coif1, db4, sym4 or bior2.2.")
+    low, high = pywt.Wavelet(wavelet).filter_bank[:2]
+    smooth, filters = np.ones(1), []
+    for level in range(LEVELS):
+        spread = np.zeros((2, (len(low) - 1) * 2**level + 1))
+        spread[:, :: 2**level] = low, high
+        detail = np.convolve(smooth, spread[1])
+        centre = round(np.average(np.arange(len(detail)), weights=detail**2))
+        excess = len(detail) - 1 - 2 * centre
+        filters.append(np.pad(detail, (max(excess, 0), max(-excess, 0))))
+        smooth = np.convolve(smooth, spread[0])
+    return filters
+
+
+def encode(values: NDArray[np.float32], wavelet: str | None) -> Floats:
+    """The undecimated wavelet transform (Hughes et al., equation 2), or the samples themselves."""
+    if wavelet is None:
+        return values[:, None].astype(np.float64)
+    return np.array([oaconvolve(values, taps, "same") for taps in wavelet_filters(wavelet)]).T
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """`(x - means[k]) @ whiteners[k]` is standard normal under component k."""
+
+    weights: Floats
+    means: Floats
+    whiteners: Floats
+
+    def log_density(self, points: Floats) -> Floats:
+        terms = np.empty((len(self.weights), len(points)))
+        for k, (mean, whitener) in enumerate(zip(self.means, self.whiteners, strict=True)):
+            white = whitener.T @ (points - mean).T
+            terms[k] = -0.5 * np.einsum("ij,ij->j", white, white)
+        terms += (np.log(self.weights) + np.linalg.slogdet(self.whiteners)[1])[:, None]
+        top = terms.max(axis=0)
+        constant = self.means.shape[1] / 2 * np.log(2 * np.pi)
+        return top + np.log(np.exp(terms - top).sum(axis=0)) - constant
+
+    def description_length(self, points: Floats) -> float:
+        """In nats: the data given the model, and half of log n for each free parameter."""
+        size, dimensions = self.means.shape
+        parameters = size * (1 + dimensions + dimensions * (dimensions + 1) // 2) - 1
+        return float(parameters / 2 * np.log(len(points)) - self.log_density(points).sum())
+
+
+def fit_mixture(points: Floats, seed: int = 0) -> Mixture:
+    """Fit ever larger mixtures by EM, and keep the one of minimum description length."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.mixture import GaussianMixture
+
+    scale = points.std(axis=0) + 1e-9
+    fits: list[tuple[float, Mixture]] = []
+    for size in (size for size in _SIZES if size <= len(points)):
+        found = GaussianMixture(
+            size, tol=5e-3, reg_covar=_VARIANCE_FLOOR, init_params="k-means++", random_state=seed
+        )
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            found.fit(points / scale)
+        whiteners = found.precisions_cholesky_ / scale[:, None]
+        mixture = Mixture(found.weights_, found.means_ * scale, whiteners)
+        fits.append((mixture.description_length(points), mixture))
+        shortest = min(range(len(fits)), key=lambda index: fits[index][0])
+        if shortest < len(fits) - 2:
+            break
+    return fits[shortest][1]
+
+
+@dataclass(frozen=True)
+class Mixtures:
+    """A mixture for each state. `wavelet` is None for raw samples."""
+
+    wavelet: str | None
+    mixtures: list[Mixture]
+
+    KIND: ClassVar[str] = "mixture"
+    STEP: ClassVar[int] = 1
+
+    @classmethod
+    def fit(
+        cls, examples: Sequence[Labelled], wavelet: str | None, rng: np.random.Generator
+    ) -> "Mixtures":
+        """Fit each state to a sample of its frames, drawn by the examples' weights."""
+        points, states, weights = [], [], []
+        for example in examples:
+            state = example.state_at(np.arange(len(example.valid), dtype=np.float64))
+            known = (state >= 0) & example.valid
+            points.append(encode(example.leads[0], wavelet)[known])
+            states.append(state[known])
+            weights.append(np.full(known.sum(), example.weight / max(known.sum(), 1)))
+        point, state, weight = map(np.concatenate, (points, states, weights))
+        mixtures = []
+        for index in range(examples[0].possible.shape[1]):
+            own = np.flatnonzero(state == index)
+            size, shares = min(len(own), _FRAMES_A_STATE), weight[own] / weight[own].sum()
+            mixtures.append(fit_mixture(point[rng.choice(own, size, replace=False, p=shares)]))
+        return cls(wavelet, mixtures)
+
+    def scores(self, trace: Trace) -> Floats:
+        points = encode(trace.values, self.wavelet)
+        return np.array([mixture.log_density(points) for mixture in self.mixtures]).T
+
+    def pack(self) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+        parts = [(i, *part) for i, m in enumerate(self.mixtures) for part in vars(m).items()]
+        return {"wavelet": self.wavelet}, {f"{name}{i}": array for i, name, array in parts}
+
+    @classmethod
+    def unpack(
+        cls, meta: dict[str, Any], arrays: dict[str, NDArray[Any]], states: int
+    ) -> "Mixtures":
+        width = 1 if meta["wavelet"] is None else len(wavelet_filters(meta["wavelet"]))
+        mixtures = []
+        for i in range(states):
+            size = len(weights := arrays[f"weights{i}"])
+            means = arrays[f"means{i}"].reshape(size, width)
+            whiteners = arrays[f"whiteners{i}"].reshape(size, width, width)
+            mixtures.append(Mixture(weights, means, whiteners))
+        return cls(meta["wavelet"], mixtures)
