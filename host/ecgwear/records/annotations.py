@@ -49,9 +49,17 @@ def read_annotations(record: Path, extension: str) -> Annotations:
         np.asarray(found.sample, np.int64),
         np.array(found.symbol, np.str_),
         np.asarray(found.subtype, np.int64),
-        [text.rstrip("\0") for text in found.aux_note],
+        [text and _decoded(text) for text in found.aux_note],
         found.fs,
     )
+
+
+def _decoded(aux: str) -> str:
+    """wfdb gives a character for each byte. Our own text is UTF-8."""
+    try:
+        return aux.encode("latin-1").decode().rstrip("\0")
+    except UnicodeError:
+        return aux.rstrip("\0")
 
 
 @functools.cache
@@ -71,7 +79,7 @@ def encode(marks: Iterable[Mark], previous_sample: int = 0) -> bytes:
         if subtype:
             out += struct.pack("<H", _SUBTYPE << 10 | subtype & 0xFF)
         if aux:
-            text = aux.encode("ascii", "replace")[:255]
+            text = aux.encode(errors="replace")[:255].decode(errors="ignore").encode()
             out += struct.pack("<H", _AUX << 10 | len(text)) + text + bytes(len(text) % 2)
     return bytes(out)
 

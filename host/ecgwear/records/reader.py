@@ -9,6 +9,7 @@ import numpy as np
 
 from ecgwear.errors import EcgwearError, EcgwearWarning
 from ecgwear.records import places
+from ecgwear.records.card import is_card_file, read_card
 from ecgwear.records.edf_file import is_edf_file, read_edf
 from ecgwear.records.leads import choose_lead
 from ecgwear.records.recording import Recording
@@ -54,9 +55,7 @@ def _read_any(path: Path, lead: str | int | None, fs: float | None) -> Recording
         return read_wfdb(path, lead)
     with path.open("rb") as file:
         head = file.read(256)
-    if path.suffix == ".ecg":
-        from ecgwear.records.card import read_card
-
+    if is_card_file(head):
         recording = read_card(path)
         choose_lead(path.name, [recording.lead], lead)
         return recording

@@ -1,0 +1,93 @@
+"""The whole analysis of one recording: beats, waves and peaks, and the report on them."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ecgwear import findings
+from ecgwear.batch import Item
+from ecgwear.delineation import delineate, write_delineation
+from ecgwear.detection import detect_recording
+from ecgwear.errors import EcgwearError
+from ecgwear.files import write_atomic
+from ecgwear.findings import Detection
+from ecgwear.peak_labels import peaks, write_peaks
+from ecgwear.records.annotations import Mark, read_annotations
+from ecgwear.records.reader import locate, read
+from ecgwear.records.recording import Recording
+from ecgwear.report.page import render
+from ecgwear.report.study import LONG_LISTS, study
+
+Progress = Callable[[str, float], None]
+"""Told each stage as it begins, with the share of the work that is done by then."""
+
+_COMMENT = '"'
+
+
+def _quietly(stage: str, done: float) -> None:
+    pass
+
+
+def analyze_recording(
+    recording: Recording,
+    folder: Path,
+    *,
+    found: Detection | None = None,
+    notes: Sequence[Mark] = (),
+    progress: Progress = _quietly,
+) -> dict[str, Any]:
+    """Write NAME.html, NAME.json and each stage's files into `folder`. Returns the JSON's content.
+
+    `found` is what a board already detected: the report then shows that, and NAME.beat is left
+    alone. `notes` are the wearer's symptom marks.
+    """
+    name = recording.name
+    if not len(recording.signal):
+        raise EcgwearError(f"{name} has no samples to analyse. Record for longer.")
+    if found is None:
+        progress("Finding beats", 0.05)
+        found = detect_recording(recording)
+        findings.write(found, folder, name, notes)
+    progress("Marking waves", 0.15)
+    waves = delineate(recording.signal, recording.fs)
+    write_delineation(waves, folder, name)
+    progress("Labelling peaks", 0.6)
+    labelled = peaks(recording.signal, recording.fs)
+    write_peaks(folder / f"{name}.peaks.csv", labelled)
+    progress("Writing the report", 0.9)
+    result = study(recording, found, waves, labelled, [(note[0], note[3]) for note in notes])
+    write_atomic(folder / f"{name}.json", json.dumps(result.numbers, indent=1, allow_nan=False))
+    # A file's name need not be valid Unicode.
+    write_atomic(folder / f"{name}.html", render(result).encode(errors="replace"))
+    return result.numbers
+
+
+def symptom_notes(record: Path) -> list[Mark]:
+    """The comments in a capture's own `.beat` file, which is where symptoms are marked."""
+    if not Path(f"{record}.beat").is_file():
+        return []
+    marks = read_annotations(record, "beat")
+    rows = zip(marks.samples.tolist(), marks.symbols.tolist(), marks.aux, strict=True)
+    return [(sample, symbol, 0, text) for sample, symbol, text in rows if symbol == _COMMENT]
+
+
+def outputs(folder: Path, item: Item) -> list[Path]:
+    suffixes = ("beat", "alerts.csv", "wave", "intervals.csv", "peaks.csv", "json", "html")
+    return [folder / f"{item.name}.{suffix}" for suffix in suffixes]
+
+
+def analyze_item(
+    item: Item, folder: Path, lead: str | None, fs: float | None, progress: Progress = _quietly
+) -> dict[str, Any]:
+    """A batch's job. Returns the numbers without their long lists, but with episodes counted."""
+    progress("Reading", 0)
+    path = locate(item.record)
+    recording = replace(read(path, lead, fs), name=item.name)
+    numbers = analyze_recording(recording, folder, notes=symptom_notes(path), progress=progress)
+    names = [episode["name"] for episode in numbers["episodes"]]
+    return {key: value for key, value in numbers.items() if key not in LONG_LISTS} | {
+        "episode_counts": {name: names.count(name) for name in dict.fromkeys(names)},
+        "report": str(folder / f"{item.name}.html"),
+    }

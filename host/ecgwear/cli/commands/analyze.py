@@ -1,0 +1,88 @@
+"""`ecgwear analyze`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from ecgwear.cli import options, output
+from ecgwear.cli.app import RECORDINGS, app
+from ecgwear.cli.batch import Resume, Scheduler, exit_if_failed, run_each
+
+_COLUMNS = (
+    "Record",
+    "Duration",
+    "Readable",
+    "Beats",
+    "Mean bpm",
+    "PVC",
+    "PAC",
+    "SDNN ms",
+    "QTc ms",
+)
+
+
+@app.command(rich_help_panel=RECORDINGS)
+def analyze(
+    records: options.Records,
+    out: options.OutDir,
+    lead: options.Lead = None,
+    fs: options.Fs = None,
+    jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
+    json: options.Json = False,
+) -> None:
+    """Write a Holter report for each recording, and a table if there are several."""
+    from ecgwear import analysis, batch
+    from ecgwear.report.cohort import write_cohort
+
+    folder = out.absolute()
+    job = partial(analysis.analyze_item, folder=folder, lead=lead, fs=fs)
+    journal = batch.Journal(
+        folder / ".analyzed", {"lead": lead, "fs": fs}, resume, partial(analysis.outputs, folder)
+    )
+    if len(batch.expand(records)) == 1 and not scheduler:
+        with _stage_bar() as progress:
+            outcomes = run_each(partial(job, progress=progress), records, "", journal=journal)
+    else:
+        outcomes = run_each(job, records, "Analysing", jobs, scheduler, journal)
+    done = {outcome.item.name: outcome.result for outcome in outcomes if outcome.result}
+    table = out / "cohort.csv" if len(outcomes) > 1 else None
+    if table:
+        write_cohort(table, ((o.item.name, o.result, o.error) for o in outcomes))
+    if json:
+        failed = {outcome.item.name: outcome.error for outcome in outcomes if outcome.error}
+        output.print_json({"records": done, "failed": failed, "cohort": table})
+    elif done:
+        output.table(None, _COLUMNS, map(_row, done.values()))
+        report = out / f"{next(iter(done))}.html"
+        output.say(f"Reports are in {out}, and the table is {table}" if table else f"Open {report}")
+    exit_if_failed(outcomes)
+
+
+def _row(numbers: dict[str, Any]) -> list[str]:
+    from ecgwear.report.wording import duration, figure, percent
+
+    return [
+        numbers["record"],
+        duration(numbers["duration_s"]).replace("\xa0", " "),
+        percent(numbers["readable_pct"]),
+        figure(numbers["beats"]),
+        figure(numbers["heart_rate"]["mean_bpm"]),
+        percent(numbers["pvc"]["burden_pct"]),
+        percent(numbers["pac"]["burden_pct"]),
+        figure(numbers["hrv"]["sdnn_ms"]),
+        figure(numbers["intervals"]["qtc_fridericia"]["median_ms"]),
+    ]
+
+
+@contextmanager
+def _stage_bar() -> Iterator[Callable[[str, float], None]]:
+    from rich import progress
+
+    columns = (*progress.Progress.get_default_columns()[:3], progress.TimeElapsedColumn())
+    hidden = not output.err.is_terminal
+    with progress.Progress(*columns, console=output.err, transient=True, disable=hidden) as bar:
+        task = bar.add_task("Starting", total=1)
+        yield lambda stage, done: bar.update(task, description=stage, completed=done)

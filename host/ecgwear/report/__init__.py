@@ -1,0 +1,1 @@
+"""The Holter report: its numbers, its figures and its page."""

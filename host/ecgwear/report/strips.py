@@ -1,0 +1,108 @@
+"""Which strips a report shows, in what order, and within what size."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from html import escape
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from ecgwear.report import paper
+from ecgwear.report.rhythm import RATE_WINDOW_BEATS
+from ecgwear.report.study import Study
+from ecgwear.report.wording import ALERT_TITLES, Clock, count, duration, figure
+
+_BUDGET_BYTES = 3_500_000
+_PRINTED_OF_A_KIND = 2
+_PRINTED_SYMPTOMS = 20
+_LEAD_IN_S = 2.0
+
+
+@dataclass(frozen=True)
+class _Strip:
+    title: str
+    detail: str
+    at_s: float
+    length_s: float | None = None
+    style: str = ""
+
+    def html(self, study: Study, clock: Clock) -> str:
+        length_s = self.length_s or 0
+        lead_in_s = max(_LEAD_IN_S / 2, (paper.STRIP_S - length_s) / 2)
+        lead_in_s = lead_in_s if length_s < paper.STRIP_S - _LEAD_IN_S else _LEAD_IN_S
+        marked_s = None if self.length_s is None else (self.at_s, self.at_s + length_s)
+        picture, scale = paper.strip(study, self.at_s - lead_in_s, marked_s)
+        return (
+            f'<figure class="strip {self.style}"><figcaption><b>{escape(self.title)}</b> '
+            f"<time>{clock(self.at_s)}</time> <span>{escape(self.detail)}</span> "
+            f'<small>{scale}</small></figcaption><div class="wide">{picture}</div></figure>'
+        )
+
+
+def _episode(episode: dict[str, Any]) -> _Strip:
+    details = [duration(episode["duration_s"])] if episode["duration_s"] else []
+    if episode["beats"] > 1 and episode["name"] != "pause":
+        details.append(count(episode["beats"], "beat"))
+        details += [figure(episode["mean_bpm"], 0, "bpm")] if episode["mean_bpm"] else []
+    title, at_s = ALERT_TITLES[episode["name"]], episode["onset_s"]
+    return _Strip(title, ", ".join(details), at_s, episode["duration_s"], episode["priority"])
+
+
+def _gravity(episode: dict[str, Any]) -> tuple[float, float]:
+    """Runs rank by their beats and then their rate; everything else by how long it lasted."""
+    if episode["name"].endswith(("run", "couplet")):
+        return episode["beats"], episode["mean_bpm"] or 0
+    return episode["duration_s"], 0
+
+
+def _examples(study: Study) -> Iterator[_Strip]:
+    rate, labels = study.numbers["heart_rate"], study.rhythm.found.labels
+    for label, title in (("V", "PVC"), ("S", "PAC")):
+        if len(beats := np.flatnonzero(labels == label)):
+            normal = np.r_[False, labels == "N", False]
+            lone = beats[normal[beats] & normal[beats + 2]]
+            beat = lone[len(lone) // 2] if len(lone) else beats[0]
+            yield _Strip(title, f"one of {len(beats):,}", study.rhythm.times_s[beat], 0, "low")
+    if rate["min_bpm"] is None:
+        yield _Strip("Middle of the recording", "", study.rhythm.duration_s / 2)
+        return
+    for name, title in (("min", "Lowest heart rate"), ("max", "Highest heart rate")):
+        detail = f"{figure(rate[f'{name}_bpm'], 0, 'bpm')} over {RATE_WINDOW_BEATS} beats"
+        yield _Strip(title, detail, rate[f"{name}_at_s"])
+    longest_s = rate["longest_rr_ms"] / 1000
+    if longest_s > 1.5:
+        at_s = max(0, rate["longest_rr_at_s"] - longest_s / 2)
+        yield _Strip("Longest RR interval", figure(longest_s, 2, "s"), at_s, longest_s)
+
+
+def strips(study: Study, clock: Clock) -> str:
+    """Symptoms, then episodes from the gravest kind down, then examples.
+
+    The gravest of each kind are on the page. The others fold away, as many as the size allows.
+    """
+    numbers = study.numbers
+    kinds = [[_Strip("Symptom", m["text"], m["at_s"], 0, "symptom") for m in numbers["symptoms"]]]
+    for name in ALERT_TITLES:
+        named = (episode for episode in numbers["episodes"] if episode["name"] == name)
+        kinds.append([_episode(episode) for episode in sorted(named, key=_gravity, reverse=True)])
+
+    drawn: list[list[tuple[float, str]]] = [[] for _ in kinds]
+    size = 0
+    for rank in zip_longest(*kinds):  # in turns, so that a common kind cannot crowd out a rare one
+        for kind, strip in zip(drawn, rank, strict=True):
+            if strip and size < _BUDGET_BYTES:
+                kind.append((strip.at_s, strip.html(study, clock)))
+                size += len(kind[-1][1])
+
+    parts = []
+    for kind, pictures in zip(kinds, drawn, strict=True):
+        printed = _PRINTED_SYMPTOMS if kind is kinds[0] else _PRINTED_OF_A_KIND
+        parts += [picture for _, picture in pictures[:printed]]
+        if len(kind) > printed:
+            folded = "".join(picture for _, picture in sorted(pictures[printed:]))
+            note = f"{kind[0].title}: {len(kind) - printed:,} more"
+            if len(pictures) < len(kind):
+                note += f" ({len(kind) - len(pictures):,} of them only in the JSON file)"
+            parts.append(f"<details><summary>{note}</summary>{folded}</details>")
+    return "".join([*parts, *(strip.html(study, clock) for strip in _examples(study))])

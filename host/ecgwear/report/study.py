@@ -1,0 +1,75 @@
+"""Everything that a report says about one recording, and its JSON."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ecgwear.delineation import Delineation
+from ecgwear.findings import Detection
+from ecgwear.peak_labels import Peaks
+from ecgwear.records.recording import Recording, gaps
+from ecgwear.report import rhythm, waves
+
+VERSION = 1
+LONG_LISTS = ("episodes", "symptoms", "trend", "interval_trend", "hours")
+
+_MOST_RATE_BINS = 300
+_MOST_INTERVAL_BINS = 100
+_SHORTEST_INTERVAL_BIN_S = 10
+_HOURLY_FROM_S = 7200
+
+
+@dataclass(frozen=True)
+class Study:
+    """`numbers` is plain JSON, laid out as docs/analysis.md describes."""
+
+    recording: Recording
+    rhythm: rhythm.Rhythm
+    typical: waves.TypicalBeat | None
+    numbers: dict[str, Any]
+
+
+def study(
+    recording: Recording,
+    found: Detection,
+    delineation: Delineation,
+    peaks: Peaks,
+    symptoms: Sequence[tuple[int, str]] = (),
+) -> Study:
+    length, fs = len(recording.signal), recording.fs
+    beats = rhythm.measure_rhythm(found, length, gaps(recording.signal))
+    normals = waves.normal_beats(beats, delineation)
+    duration_s = beats.duration_s
+    readable = length - int(np.diff(beats.unreadable).sum())
+    fibrillation = rhythm.alert_spans(found, length, "atrial_fibrillation")
+    in_af = (
+        np.diff(fibrillation).sum() - np.diff(rhythm.covered(beats.unreadable, fibrillation)).sum()
+    )
+    bin_s = max(rhythm.bin_width_s(duration_s, _MOST_INTERVAL_BINS), _SHORTEST_INTERVAL_BIN_S)
+    numbers = {
+        "format": "ecgwear-report",
+        "version": VERSION,
+        "record": recording.name,
+        "lead": recording.lead,
+        "fs": fs,
+        "units": recording.units,
+        "start": recording.start.isoformat(timespec="seconds") if recording.start else None,
+        "duration_s": round(duration_s, 3),
+        "readable_pct": rhythm.rounded(100 * readable / length, 2) if length else None,
+        "beats": len(found.beats),
+        "labels": {label: int(np.sum(found.labels == label)) for label in "NSVQ"},
+        "heart_rate": rhythm.heart_rate(beats),
+        "hrv": rhythm.variability(beats),
+        "pvc": rhythm.ectopy(beats, "V"),
+        "pac": rhythm.ectopy(beats, "S"),
+        "af_burden_pct": rhythm.rounded(100 * in_af / readable, 2) if readable else None,
+        "intervals": waves.intervals(normals),
+        "episodes": rhythm.episodes(beats),
+        "symptoms": [{"at_s": round(sample / fs, 3), "text": text} for sample, text in symptoms],
+        "trend": rhythm.trend(beats, rhythm.bin_width_s(duration_s, _MOST_RATE_BINS)),
+        "interval_trend": waves.interval_trend(normals, duration_s, bin_s),
+        "hours": rhythm.trend(beats, 3600) if duration_s >= _HOURLY_FROM_S else [],
+    }
+    return Study(recording, beats, waves.typical_beat(recording.signal, normals, peaks), numbers)

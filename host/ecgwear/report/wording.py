@@ -1,0 +1,76 @@
+"""How the report and the live view say times, numbers and the names of alerts."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+MISSING = "\u2013"
+
+ALERT_TITLES = {
+    "ventricular_fibrillation": "Ventricular flutter or fibrillation",
+    "ventricular_run": "Ventricular run",
+    "pause": "Pause",
+    "atrial_fibrillation": "Atrial fibrillation",
+    "supraventricular_run": "Supraventricular run",
+    "bradycardia": "Bradycardia",
+    "tachycardia": "Tachycardia",
+    "long_qtc": "Long QTc",
+    "wide_qrs": "Wide QRS",
+    "couplet": "Ventricular couplet",
+    "bigeminy": "Ventricular bigeminy",
+    "trigeminy": "Ventricular trigeminy",
+    "anomaly": "Compression anomaly",
+    "pvc": "PVC",
+    "pac": "PAC",
+}
+"""The gravest first."""
+
+
+def figure(value: float | None, digits: int = 0, unit: str = "") -> str:
+    if value is None:
+        return MISSING
+    return f"{value:,.{digits}f}{unit if unit in ('', '%') else chr(0xA0) + unit}"
+
+
+def percent(value: float | None) -> str:
+    """Never rounds something to nothing, or nearly all to all."""
+    if value is not None and (0 < value < 0.05 or 99.95 <= value < 100):
+        return "<0.1%" if value < 1 else ">99.9%"
+    return figure(value, 0 if value in (0, 100) else 1, "%")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 10:
+        return figure(seconds, 1, "s")
+    minutes, rest = divmod(round(seconds), 60)
+    parts = [(minutes // 60, "h"), (minutes % 60, "min"), (rest * (minutes < 60), "s")]
+    return " ".join(figure(value, 0, unit) for value, unit in parts if value)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The time of day if the recording has one, else the time since it began."""
+
+    start: datetime | None
+    duration_s: float
+
+    @property
+    def offset_s(self) -> int:
+        start = self.start
+        return start.hour * 3600 + start.minute * 60 + start.second if start else 0
+
+    def __call__(self, at_s: float, seconds: bool = True, day: bool = True) -> str:
+        if self.start:
+            weekday = "%a " if day and self.duration_s > 86400 + 60 else ""
+            return f"{self.start + timedelta(seconds=at_s):{weekday}%H:%M{':%S' * seconds}}"
+        minutes, rest = divmod(int(at_s), 60)
+        if self.duration_s < 3600:
+            return f"{minutes}:{rest:02}"
+        return f"{minutes // 60}:{minutes % 60:02}" + f":{rest:02}" * seconds
+
+    @property
+    def axis_title(self) -> str:
+        return "time of day" if self.start else "min:s" if self.duration_s < 3600 else "h:min"
