@@ -1,0 +1,187 @@
+"""From a raw lead to over-generated candidate peaks (section IV-A).
+
+The paper's sensor had one gain. Here the signal is measured in units of its own QRS height, so any
+gain and any rate give the same candidates.
+"""
+
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+from scipy.signal import butter, resample_poly, sosfiltfilt
+
+from ecgwear.models.grammar.echo import Echo, find_echo
+from ecgwear.models.grammar.links import AREA, HEIGHT, PERIOD, RATE_HZ, TRAVEL, Sentences
+
+THRESHOLD = 0.012
+"""PeakDet's threshold: the paper's figure, here a share of the QRS height."""
+
+_BAND_HZ = (0.5, 40.0)
+_TILE = 2 * RATE_HZ
+_SCALE_TILES = 15
+_BLOCK = 150 * _TILE
+_MARGIN = 10 * _TILE
+_SHARP, _FADE, _SLOW_SIGMA = 35, 9, 2.5
+_MOST_TRUST, _CALM = 0.9, 0.02
+_SHORTEST = RATE_HZ // 4
+_LONGEST_BRIDGED = 5
+"""Samples. A gap this short hides no wave, so the parse runs on across it."""
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The candidates of one block, with the signal at RATE_HZ from well before it to well after.
+
+    `signal[0]` is at time `origin`. `peaks` index `signal`, margins included, and `own` selects
+    the block's. `after_gap` marks each peak that is the first since a gap.
+    """
+
+    signal: NDArray[np.float32]
+    echo: Echo
+    origin: int
+    peaks: NDArray[np.int64]
+    upward: NDArray[np.bool_]
+    after_gap: NDArray[np.bool_]
+    own: slice
+
+    @property
+    def times(self) -> NDArray[np.int64]:
+        return self.peaks[self.own] + self.origin
+
+    def trace(self) -> NDArray[np.float32]:
+        """The block's rows of `Sentences.trace`."""
+        squeezed = np.tanh(self.signal)
+        steps = np.abs(np.diff(squeezed, prepend=squeezed[0]))
+        trace = np.empty((len(self.peaks), 4), np.float32)
+        trace[:, HEIGHT] = squeezed[self.peaks]
+        trace[:, PERIOD] = self.echo.period_at(self.peaks)
+        for column, values in ((AREA, squeezed), (TRAVEL, steps)):
+            trace[:, column] = np.diff(np.cumsum(values, dtype=float)[self.peaks], prepend=0)
+        return trace[self.own]
+
+
+def as_sentences(
+    times: NDArray[np.int64], trace: NDArray[np.float32], opens_run: NDArray[np.bool_]
+) -> Sentences:
+    bounds = np.unique(np.concatenate([[0], np.flatnonzero(opens_run), [len(times)]]))
+    return Sentences(times, trace, bounds)
+
+
+@numba.njit(cache=True)
+def _peakdet(signal: NDArray[np.float32], threshold: float, kinds: NDArray[np.int8]) -> None:
+    high = low = heading = 0
+    for i in range(1, len(signal)):
+        if signal[i] > signal[high]:
+            high = i
+        if signal[i] < signal[low]:
+            low = i
+        if heading >= 0 and signal[i] < signal[high] - threshold:
+            # The first extreme has no swing before it: it is only where the signal began.
+            kinds[high] = heading
+            heading, low = -1, i
+        elif heading <= 0 and signal[i] > signal[low] + threshold:
+            kinds[low] = heading
+            heading, high = 1, i
+
+
+def peakdet(signal: NDArray[Any], threshold: float) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """Billauer's PeakDet: the extremes that `signal` swings to and from by over `threshold`.
+
+    Returns their indices, and which are maxima.
+    """
+    kinds = np.zeros(len(signal), np.int8)
+    _peakdet(np.ascontiguousarray(signal, np.float32), threshold, kinds)
+    peaks = np.flatnonzero(kinds)
+    return peaks, kinds[peaks] > 0
+
+
+def bridge(signal: NDArray[np.float64]) -> NDArray[np.float64]:
+    """`signal` with a straight line across each gap."""
+    known = np.isfinite(signal)
+    if known.all():
+        return signal
+    if not known.any():
+        return np.zeros_like(signal)
+    return np.interp(np.arange(len(signal)), np.flatnonzero(known), signal[known])
+
+
+@functools.lru_cache(maxsize=64)
+def _band(fs: float) -> NDArray[np.float64]:
+    return butter(2, _BAND_HZ, "bandpass", fs=fs, output="sos")
+
+
+def _filtered(raw: NDArray[np.float64], fs: float, places: NDArray[Any]) -> NDArray[np.float64]:
+    """The pass band of `raw`, at fractional indices."""
+    raw = raw - raw.mean()
+    if (factor := math.ceil(0.8 * RATE_HZ / fs)) > 1:
+        raw, fs = resample_poly(raw, factor, 1, padtype="edge"), fs * factor
+        places = places * factor
+    band = sosfiltfilt(_band(fs), raw, padtype="even", padlen=min(len(raw) - 1, round(2 * fs)))
+    return np.interp(places, np.arange(len(band)), band)
+
+
+def _qrs_height(signal: NDArray[np.float64], live: NDArray[np.bool_]) -> NDArray[np.float64] | None:
+    """The running median of the fast waves' range in each tile that is `live` for the most part."""
+    fast = signal - ndimage.uniform_filter1d(signal, RATE_HZ // 5)
+    starts = np.arange(0, max(len(signal) - _TILE // 2, 1), _TILE)
+    ranges = np.maximum.reduceat(fast, starts) - np.minimum.reduceat(fast, starts)
+    alive = np.add.reduceat(live, starts, dtype=int)
+    usable = (alive > alive.max() / 4) & (ranges > 0)
+    if not usable.any():
+        return None
+    padded = np.pad(ranges[usable], _SCALE_TILES // 2, "symmetric")
+    heights = np.median(np.lib.stride_tricks.sliding_window_view(padded, _SCALE_TILES), axis=1)
+    return np.interp(np.arange(len(signal)), starts[usable] + _TILE / 2, heights)
+
+
+def _calmed(signal: NDArray[np.float32], echo: Echo) -> NDArray[np.float32]:
+    """`signal`, smoothed to the pace of P and T waves everywhere but around `bursts`.
+
+    Muscle noise would otherwise split each slow wave into several equally good candidates.
+    """
+    near = np.zeros_like(signal)
+    near[echo.bursts] = 1
+    sharpness = ndimage.uniform_filter1d(ndimage.maximum_filter1d(near, _SHARP), _FADE)
+    covered = ndimage.uniform_filter1d((echo.average != 0).astype(np.float32), 25)
+    stray = (signal - echo.average) * np.maximum(2 * covered - 1, 0)
+    unrest = ndimage.uniform_filter1d(np.abs(stray), 2 * RATE_HZ)
+    trust = _MOST_TRUST * unrest / (unrest + _CALM)
+    slow = ndimage.gaussian_filter1d(signal - trust * stray, _SLOW_SIGMA, truncate=3)
+    return slow + sharpness * (signal - slow)
+
+
+def scan(signal: NDArray[np.float64], fs: float) -> Iterator[Candidates]:
+    """The candidates of a lead with NaN in its gaps, five minutes at a time."""
+    step = fs / RATE_HZ
+    length = math.floor((len(signal) - 1) / step) + 1
+    for start in range(0, length if length >= _SHORTEST else 0, _BLOCK):
+        origin = max(start - _MARGIN, 0)
+        places = np.arange(origin, min(start + _BLOCK + _MARGIN, length)) * step
+        first = math.floor(places[0])
+        raw = signal[first : math.ceil(places[-1]) + 1]
+        places -= first
+        nearest = np.rint(places).astype(np.int64)
+        missing = ~np.isfinite(raw[nearest])
+        raw = bridge(raw)
+        band = _filtered(raw, fs, places)
+        # Where a lead is stuck, the filter's ringing must not be scaled up to look like beats.
+        moving = np.diff(raw[nearest], prepend=raw[0]) != 0
+        height = _qrs_height(band, moving & ~missing)
+        if height is None:
+            continue
+        scaled = np.clip(band / height, -20, 20).astype(np.float32)
+        echo = find_echo(scaled)
+        peaks, upward = peakdet(_calmed(scaled, echo), THRESHOLD)
+        real = ~missing[peaks] & ndimage.maximum_filter1d(moving, RATE_HZ // 5)[peaks]
+        peaks, upward = peaks[real], upward[real]
+        own = slice(*np.searchsorted(peaks + origin, (start, start + _BLOCK)))
+        if own.start < own.stop:
+            after_gap = np.diff(np.cumsum(missing)[peaks], prepend=0) > _LONGEST_BRIDGED
+            after_gap[0] = True
+            yield Candidates(scaled, echo, origin, peaks, upward, after_gap, own)

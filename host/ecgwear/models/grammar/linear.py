@@ -1,0 +1,205 @@
+"""An exact parser in linear time, for grammars that are right-linear over waves.
+
+In such a grammar every constituent but "a peak and the noise after it" runs to the end of the
+input, so of the chart of equation 10 only b(A, i, L) is needed: a semi-Markov recursion. Links
+that reach the horizon all score alike, so one running maximum stands for all of them, and no
+parse is ruled out, however long its pauses.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgwear.models.grammar.links import AREA, TRAVEL, Sentences, describe, split_weights
+from ecgwear.models.grammar.rules import LABELS, NOISE, Grammar, Rule
+
+NO_LINK = -1
+
+
+@dataclass(frozen=True)
+class Automaton:
+    """A grammar as states, each the rest of a sentence from one wave on, joined by its links."""
+
+    labels: NDArray[np.int64]
+    sources: NDArray[np.int64]
+    targets: NDArray[np.int64]
+    opens: NDArray[np.bool_]
+    """By state: whether it may come first with no noise before it, and with some."""
+    closes: NDArray[np.bool_]
+    all_noise: bool
+
+
+@dataclass(frozen=True)
+class Parse:
+    """`links` holds, at each wave but a run's last, the linked rule that leads to the next."""
+
+    score: float
+    labels: NDArray[np.int8]
+    links: NDArray[np.int16]
+
+
+@functools.cache
+def automaton(grammar: Grammar) -> Automaton:
+    """Raises ValueError for a grammar that only CYK can parse."""
+    waves = {Rule(x, body) for x in LABELS for body in ((x.lower(),), (x.lower(), "N"))}
+    if {rule for rule in grammar.rules if rule.head in tuple(LABELS)} != waves:
+        raise ValueError("each of P, Q, R, S, T and N must be a peak and the noise after it")
+    rules = [rule for rule in grammar.rules if rule not in waves]
+    label = {r.head: r.body[0] for r in rules if r.body[0] in tuple(LABELS[:NOISE])}
+    states = list(label)
+    closes = np.zeros(len(states), np.bool_)
+    for rule in rules:
+        if rule.head not in label and not rule.linked:
+            continue
+        follows = rule.body[1] in label if rule.linked else len(rule.body) == 1
+        if not follows or rule.body[0] != label.get(rule.head):
+            raise ValueError(f"{rule.head} is not one wave, linked to the rest of the sentence")
+        closes[states.index(rule.head)] |= not rule.linked
+
+    opens = np.zeros((len(states), 2), np.bool_)
+    all_noise = False
+    pending, seen = [(grammar.start, 0)], set()
+    while pending:
+        symbol, after_noise = place = pending.pop()
+        if place in seen:
+            continue
+        seen.add(place)
+        if symbol in label:
+            opens[states.index(symbol), after_noise] = True
+            continue
+        for body in (rule.body for rule in rules if rule.head == symbol):
+            if body == ("N",) and not after_noise:
+                all_noise = True
+            elif body[-1].upper() not in tuple(LABELS) and body[:-1] in ((), ("N",)[after_noise:]):
+                pending.append((body[-1], after_noise + len(body) - 1))
+            else:
+                raise ValueError(f"{symbol} is not noise, followed by the rest of the sentence")
+    return Automaton(
+        np.array([LABELS.index(label[state]) for state in states], np.int64),
+        np.array([states.index(rule.head) for rule in grammar.links], np.int64),
+        np.array([states.index(rule.body[1]) for rule in grammar.links], np.int64),
+        opens,
+        closes,
+        all_noise,
+    )
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _parse(
+    state_labels: NDArray[np.int64],
+    sources: NDArray[np.int64],
+    targets: NDArray[np.int64],
+    opens: NDArray[np.bool_],
+    closes: NDArray[np.bool_],
+    all_noise: bool,
+    timing: NDArray[np.float64],
+    between: NDArray[np.float64],
+    scores: NDArray[np.float32],
+    times: NDArray[np.int64],
+    trace: NDArray[np.float32],
+    bounds: NDArray[np.int64],
+    next_link: NDArray[np.int16],
+    next_peak: NDArray[np.int32],
+    labels: NDArray[np.int8],
+    links: NDArray[np.int16],
+) -> float:
+    """Scores count from that of calling every candidate noise, so skipping one costs nothing."""
+    states, rules, horizon = len(state_labels), len(sources), len(timing) - 1
+    # Times rise, so at most `horizon` candidates are ever within reach: a ring holds them.
+    ring = horizon + 1
+    ahead = np.empty((ring, rules))
+    far, near, link = np.empty(rules), np.empty(rules), np.empty(rules)
+    far_peak, near_peak = np.empty(rules, np.int64), np.empty(rules, np.int64)
+    best, features = np.empty(states), np.empty(len(between))
+    total = 0.0
+    for run in range(len(bounds) - 1):
+        start, stop = bounds[run], bounds[run + 1]
+        top = 0.0 if all_noise or start == stop else -np.inf
+        peak, state = -1, 0
+        reach = stop
+        for rule in range(rules):
+            far[rule] = -np.inf
+        for i in range(stop - 1, start - 1, -1):
+            while reach - 1 > i and times[reach - 1] - times[i] >= horizon:
+                reach -= 1
+                for rule in range(rules):
+                    if ahead[reach % ring, rule] > far[rule]:
+                        far[rule], far_peak[rule] = ahead[reach % ring, rule], reach
+            for rule in range(rules):
+                near[rule], near_peak[rule] = far[rule] + timing[horizon, rule], far_peak[rule]
+
+            area = travel = 0.0
+            slot = i % ring
+            for k in range(i + 1, reach):
+                slot = slot + 1 if slot < horizon else 0
+                samples = times[k] - times[i]
+                for rule in range(rules):
+                    link[rule] = ahead[slot, rule] + timing[samples, rule]
+                if len(between):
+                    area += trace[k, AREA]
+                    travel += trace[k, TRAVEL]
+                    describe(trace, i, k, samples, area, travel, features)
+                    for row in range(len(between)):
+                        feature = features[row]
+                        for rule in range(rules):
+                            link[rule] += feature * between[row, rule]
+                for rule in range(rules):
+                    better = link[rule] > near[rule]
+                    near_peak[rule] = k if better else near_peak[rule]
+                    near[rule] = link[rule] if better else near[rule]
+
+            for s in range(states):
+                best[s], next_link[i, s] = 0.0 if closes[s] else -np.inf, NO_LINK
+            for rule in range(rules):
+                s = sources[rule]
+                if near[rule] > best[s]:
+                    best[s], next_link[i, s], next_peak[i, s] = near[rule], rule, near_peak[rule]
+            noise = np.float64(scores[i, NOISE])
+            total += noise
+            for s in range(states):
+                best[s] += scores[i, state_labels[s]] - noise
+                if best[s] > top and opens[s, 1 if i > start else 0]:
+                    top, peak, state = best[s], i, s
+            for rule in range(rules):
+                ahead[i % ring, rule] = best[targets[rule]]
+
+        total += top
+        while peak >= 0:
+            rule = next_link[peak, state]
+            labels[peak], links[peak] = state_labels[state], rule
+            if rule == NO_LINK:
+                break
+            peak, state = next_peak[peak, state], targets[rule]
+    return total
+
+
+def parse(
+    grammar: Grammar, link_weights: NDArray[Any], scores: NDArray[Any], sentences: Sentences
+) -> Parse:
+    """The best parse of every run, whose candidates score `scores` by label."""
+    machine = automaton(grammar)
+    shape = len(scores), len(machine.labels)
+    labels = np.full(len(scores), NOISE, np.int8)
+    links = np.full(len(scores), NO_LINK, np.int16)
+    score = _parse(
+        machine.labels,
+        machine.sources,
+        machine.targets,
+        machine.opens,
+        machine.closes,
+        machine.all_noise,
+        *split_weights(grammar, link_weights),
+        np.ascontiguousarray(scores, np.float32),
+        sentences.times,
+        sentences.trace,
+        sentences.bounds,
+        np.empty(shape, np.int16),
+        np.empty(shape, np.int32),
+        labels,
+        links,
+    )
+    return Parse(score, labels, links)

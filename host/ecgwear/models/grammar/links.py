@@ -1,0 +1,123 @@
+"""What a parser is given, and the features of a link from one wave's peak to the next one's."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgwear.models.grammar.rules import Grammar
+
+RATE_HZ = 250
+"""The paper's rate. Every signal is brought to it, and `times` count its samples."""
+
+HEIGHT, AREA, TRAVEL, PERIOD = range(4)
+"""Columns of `Sentences.trace`. AREA and TRAVEL are the sums of the signal and of its absolute
+steps since the previous candidate. PERIOD is the usual time between beats there, in samples."""
+
+BETWEEN_FEATURES = 7
+
+
+@dataclass(frozen=True)
+class Sentences:
+    """Runs of candidate peaks, end to end. Run k is `bounds[k]:bounds[k + 1]`, and its times rise.
+
+    Each is parsed by itself: a training segment, or a recording from one gap to the next.
+    """
+
+    times: NDArray[np.int64]
+    trace: NDArray[np.float32]
+    bounds: NDArray[np.int64]
+
+    def take(self, runs: NDArray[np.int64]) -> tuple["Sentences", NDArray[np.int64]]:
+        """Some of the runs, and the indices of their candidates."""
+        lengths = self.bounds[runs + 1] - self.bounds[runs]
+        bounds = np.concatenate([[0], np.cumsum(lengths)])
+        rows = np.repeat(self.bounds[runs] - bounds[:-1], lengths) + np.arange(bounds[-1])
+        return Sentences(self.times[rows], self.trace[rows], bounds), rows
+
+
+@functools.cache
+def timing_features(grammar: Grammar) -> NDArray[np.float64]:
+    """Row d is for a link of d samples: 1, seconds, their square (equations 6 to 8), and knots.
+
+    The last row stands for every link that reaches the horizon.
+    """
+    ms = np.arange(-(-grammar.horizon_ms * RATE_HZ // 1000) + 1) * 1000 / RATE_HZ
+    hats = [np.interp(ms, grammar.knots_ms, peak) for peak in np.eye(len(grammar.knots_ms))]
+    return np.column_stack([np.ones_like(ms), ms / 1000, (ms / 1000) ** 2, *hats])
+
+
+def weight_shape(grammar: Grammar) -> tuple[int, int]:
+    """Link weights have a row for each timing feature, then one for each feature of the signal."""
+    rows = timing_features(grammar).shape[1] + BETWEEN_FEATURES * grammar.between
+    return rows, len(grammar.links)
+
+
+def split_weights(
+    grammar: Grammar, weights: NDArray[Any]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each rule's score by a link's length in samples, and its weights on the signal between."""
+    timing = timing_features(grammar)
+    count = timing.shape[1]
+    return timing @ weights[:count], np.array(weights[count:], np.float64, order="C")
+
+
+@numba.njit(cache=True, error_model="numpy", inline="always")
+def describe(
+    trace: NDArray[np.float32],
+    first: int,
+    second: int,
+    samples: int,
+    area: float,
+    travel: float,
+    out: NDArray[np.float64],
+) -> None:
+    """Fill `out` for a link, given the sums of AREA and TRAVEL over it."""
+    level = area / samples
+    rise = abs(trace[second, HEIGHT] - trace[first, HEIGHT])
+    detour = abs(travel - rise)
+    share = min(samples / trace[first, PERIOD], 1.5)
+    out[0] = rise
+    out[1] = abs(trace[first, HEIGHT] - level)
+    out[2] = abs(trace[second, HEIGHT] - level)
+    out[3] = detour / (detour + 0.1)
+    out[4] = detour / (detour + 1.0)
+    out[5] = share
+    out[6] = share * share
+
+
+@numba.njit(cache=True)
+def _between_features(
+    times: NDArray[np.int64],
+    trace: NDArray[np.float32],
+    firsts: NDArray[np.int64],
+    seconds: NDArray[np.int64],
+    horizon: int,
+    out: NDArray[np.float64],
+) -> None:
+    for link in range(len(firsts)):
+        first, second = firsts[link], seconds[link]
+        samples = times[second] - times[first]
+        if samples < horizon:
+            area = travel = 0.0
+            for k in range(first + 1, second + 1):
+                area += trace[k, AREA]
+                travel += trace[k, TRAVEL]
+            describe(trace, first, second, samples, area, travel, out[link])
+
+
+def link_features(
+    grammar: Grammar, sentences: Sentences, firsts: NDArray[np.int64], seconds: NDArray[np.int64]
+) -> NDArray[np.float64]:
+    """A row for each link from candidate `firsts[k]` to the later `seconds[k]`."""
+    timing = timing_features(grammar)
+    horizon = len(timing) - 1
+    features = timing[np.minimum(sentences.times[seconds] - sentences.times[firsts], horizon)]
+    if not grammar.between:
+        return features
+    between = np.zeros((len(firsts), BETWEEN_FEATURES))
+    _between_features(sentences.times, sentences.trace, firsts, seconds, horizon, between)
+    return np.hstack([features, between])

@@ -1,0 +1,153 @@
+"""From examples to trained models."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgwear.errors import EcgwearError
+from ecgwear.models.grammar import chain, margin, noise
+from ecgwear.models.grammar.candidates import as_sentences, scan
+from ecgwear.models.grammar.examples import Example
+from ecgwear.models.grammar.links import RATE_HZ, Sentences
+from ecgwear.models.grammar.model import Encoder, PeakModel
+from ecgwear.models.grammar.rules import LABELS, NOISE, Grammar
+
+Record = Sequence[Sequence[Example]]
+"""The examples of one record, lead by lead."""
+
+_LONGEST_RUN = 120
+_MOST_CANDIDATES = 150_000
+"""For the last, linear layer, whose few hundred weights gain nothing from more."""
+_PENALTY = 1e-5
+_COPIES = 10
+_SNR_DB = (2, 24)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Labelled candidates in short runs, and the record that each run came from."""
+
+    inputs: NDArray[np.float16]
+    labels: NDArray[np.int8]
+    sentences: Sentences
+    records: NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """Runs with their features, decorrelated by `whitening` so that every learner converges."""
+
+    encoder: Encoder
+    whitening: NDArray[np.float32]
+    features: NDArray[np.float32]
+    labels: NDArray[np.int8]
+    sentences: Sentences
+
+
+def _disturbed(example: Example, bank: noise.NoiseBank | None, rng: np.random.Generator) -> Example:
+    """The example played faster or slower, in noise, and sometimes with dropouts."""
+    example = replace(example, fs=round(example.fs * np.exp(rng.uniform(-0.2, 0.25)), -1))
+    count = len(example.signal)
+    if bank and rng.random() < 0.5:
+        added = bank.draw(count, example.fs, rng.dirichlet([1] * len(bank.kinds)).tolist(), rng)
+    else:
+        added = noise.generated(count, example.fs, rng)
+    if rng.random() < 0.02:
+        # A lead that has come off: noise alone, in which nothing is a wave.
+        silent = np.full_like(example.labels, NOISE)
+        return replace(example, signal=added, labels=silent)
+    example = noise.with_noise(example, added, rng.uniform(*_SNR_DB))
+    return noise.with_dropouts(example, rng) if rng.random() < 0.3 else example
+
+
+def _variants(
+    record: Record, augment: bool, bank: noise.NoiseBank | None, rng: np.random.Generator
+) -> Iterator[Example]:
+    # Twelve leads of one heart teach less than twelve hearts, so each gets fewer copies.
+    copies = round(_COPIES / len(record) ** 0.7) if augment else 0
+    for lead in record:
+        for example in lead:
+            yield example
+            for _ in range(copies):
+                yield _disturbed(example, bank, rng)
+
+
+def tabulate(
+    records: Sequence[Record],
+    kind: type[Encoder],
+    rng: np.random.Generator,
+    augment: bool = True,
+    bank: noise.NoiseBank | None = None,
+) -> Table:
+    """The candidates of the marked stretches; with `augment`, of disturbed copies of them too."""
+    parts = []
+    for number, record in enumerate(records):
+        for example in _variants(record, augment, bank, rng):
+            for block in scan(example.signal, example.fs):
+                stretch = example.stretch_at(block.times * example.fs / RATE_HZ)
+                kept = stretch >= 0
+                opens = block.after_gap[block.own] | (np.diff(stretch, prepend=-1) != 0)
+                opens = opens[kept] | (np.arange(kept.sum()) % _LONGEST_RUN == 0)
+                parts.append(
+                    (
+                        kind.inputs(block)[kept].astype(np.float16),
+                        example.label(block.times, block.upward[block.own])[kept],
+                        block.times[kept],
+                        block.trace()[kept],
+                        opens,
+                        np.full(opens.sum(), number),
+                    )
+                )
+    if not any((part[1] != NOISE).any() for part in parts):
+        raise EcgwearError("No marked wave lies on a peak of the signal. Check --lead and --ext.")
+    inputs, labels, times, trace, opens, owners = map(np.concatenate, zip(*parts, strict=True))
+    return Table(inputs, labels, as_sentences(times, trace, opens), owners)
+
+
+def encode(
+    table: Table, kind: type[Encoder], runs: NDArray[np.int64], rng: np.random.Generator
+) -> Encoded:
+    """Learn features from `runs` of the table, and from nothing else in it."""
+    encoder = kind.fit(table.inputs, table.labels, table.sentences.take(runs)[1], rng)
+    runs = rng.permutation(runs)
+    before = np.cumsum(np.diff(table.sentences.bounds)[runs])
+    sentences, rows = table.sentences.take(runs[before <= _MOST_CANDIDATES])
+    features = encoder.features(table.inputs[rows].astype(np.float32))
+    variances, axes = np.linalg.eigh((features.T @ features).astype(float) / len(features))
+    whitening = (axes / np.sqrt(np.abs(variances) + 1e-4 * variances.mean())).astype(np.float32)
+    return Encoded(encoder, whitening, features @ whitening, table.labels[rows], sentences)
+
+
+def fit(data: Encoded, family: str, grammar: Grammar | None, rng: np.random.Generator) -> PeakModel:
+    """`grammar` is for the family "crf-cfg" alone."""
+    structure: NDArray[Any]
+    if family == "mlr":
+        weights = chain.fit_mlr(data.features, data.labels, _PENALTY)
+        structure, grammar = np.zeros((len(LABELS), len(LABELS))), None
+    elif family == "crf":
+        bounds, grammar = data.sentences.bounds, None
+        weights, structure = chain.fit_chain(data.features, data.labels, bounds, _PENALTY)
+    else:
+        assert grammar
+        weights, structure = margin.fit(
+            grammar, data.features, data.labels, data.sentences, _PENALTY, rng
+        )
+    weights = (data.whitening @ weights).astype(np.float32)
+    return PeakModel(family, data.encoder, weights, structure.astype(np.float32), grammar)
+
+
+def train(
+    records: Sequence[Record],
+    family: str,
+    kind: type[Encoder],
+    grammar: Grammar | None = None,
+    augment: bool = True,
+    bank: noise.NoiseBank | None = None,
+    seed: int = 0,
+) -> PeakModel:
+    rng = np.random.default_rng(seed)
+    table = tabulate(records, kind, rng, augment, bank)
+    return fit(encode(table, kind, np.arange(len(table.records)), rng), family, grammar, rng)

@@ -1,0 +1,78 @@
+"""P, Q, R, S and T peaks of one lead, and their CSV file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ecgwear.errors import EcgwearError
+from ecgwear.files import atomic
+from ecgwear.models.grammar.links import RATE_HZ
+from ecgwear.models.grammar.model import SHIPPED, Labelled, PeakModel, load
+from ecgwear.models.grammar.rules import LABELS, NOISE, Q, S
+from ecgwear.records.recording import as_signal
+
+_RATES_HZ = (50, 50_000)
+_SNAP_S = 0.006
+_ROWS_A_WRITE = 1 << 16
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """Peaks in time order. `samples` index the signal; each of `labels` is P, Q, R, S or T."""
+
+    samples: NDArray[np.int64]
+    labels: NDArray[np.str_]
+
+
+def peaks(signal: ArrayLike, fs: float, model: str | Path | PeakModel | None = None) -> Peaks:
+    """Label the wave peaks of one lead, of any gain, with NaN in its gaps.
+
+    `model` is a file from `ecgwear train crf-cfg`, `crf` or `mlr`; by default, the shipped one.
+    """
+    values = as_signal(signal, fs)
+    check_rate(fs)
+    if not isinstance(model, PeakModel):
+        model = load(SHIPPED if model is None else Path(model))
+    return place(model.label(values, fs), values, fs)
+
+
+def check_rate(fs: float) -> None:
+    low, high = _RATES_HZ
+    if not low <= fs <= high:
+        raise EcgwearError(f"Peaks need {low} to {high} samples a second, not {fs:g}. Check --fs.")
+
+
+def place(found: Labelled, signal: NDArray[np.float64], fs: float) -> Peaks:
+    """The waves among the candidates, in the signal's own samples.
+
+    Filtering moves a sharp peak a little, so Q, R and S go to the signal's own extreme nearby.
+    """
+    waves = found.labels != NOISE
+    labels = found.labels[waves]
+    centres = np.minimum(np.rint(found.times[waves] * (fs / RATE_HZ)), len(signal) - 1).astype(int)
+    signs = np.where(found.upward[waves], 1.0, -1.0)
+    sharp = (labels >= Q) & (labels <= S)
+    # No peak may move half way to its neighbour, so their order stands.
+    steps = np.diff(centres, prepend=-len(signal), append=2 * len(signal))
+    room = (np.minimum(steps[:-1], steps[1:]) - 1) // 2
+    samples, best = centres.copy(), signs * signal[centres]
+    for offset in range(-round(_SNAP_S * fs), round(_SNAP_S * fs) + 1):
+        moved = np.clip(centres + offset, 0, len(signal) - 1)
+        heights = signs * signal[moved]
+        better = sharp & (abs(offset) <= room) & (heights > best) & np.isfinite(heights)
+        samples[better], best[better] = moved[better], heights[better]
+    # Below RATE_HZ, two candidates can fall on one sample.
+    kept = (steps[:-1] > 0) & np.isfinite(best)
+    return Peaks(samples[kept], np.array(list(LABELS))[labels[kept]])
+
+
+def write_peaks(path: Path, found: Peaks) -> None:
+    """Write NAME.peaks.csv, with the columns `sample` and `label`."""
+    with atomic(path) as scratch, scratch.open("w", encoding="ascii", newline="") as file:
+        file.write("sample,label\n")
+        for start in range(0, len(found.samples), _ROWS_A_WRITE):
+            part = slice(start, start + _ROWS_A_WRITE)
+            rows = zip(found.samples[part].tolist(), found.labels[part].tolist(), strict=True)
+            file.write("".join(f"{sample},{label}\n" for sample, label in rows))
