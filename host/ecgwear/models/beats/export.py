@@ -1,0 +1,99 @@
+"""Model files of the family "beats", and their BEAT section (docs/monitor.md)."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgwear.errors import EcgwearError
+from ecgwear.models import store
+from ecgwear.models.beats.layout import CONSTANTS, NETWORKS
+from ecgwear.models.beats.network import INPUT_UNIT, UNIT, Network
+
+FAMILY = "beats"
+SHIPPED = store.SHIPPED / "beats.npz"
+
+Model = dict[str, Network]
+
+_VERSION = CONSTANTS["TABLE_VERSION"]
+_OUTPUTS = dict(zip(NETWORKS, (1, 3, 1, 2), strict=True))
+
+
+def to_stored(model: Model, meta: dict[str, Any]) -> store.Stored:
+    arrays: dict[str, NDArray[Any]] = {}
+    for name, network in model.items():
+        arrays[f"{name}.inputs"] = network.inputs
+        for layer, weights in enumerate(network.weights):
+            arrays[f"{name}.layer{layer}"] = np.vstack([weights, network.biases[layer]])
+    return store.Stored(FAMILY, meta | {"table_version": _VERSION}, arrays)
+
+
+def _network(stored: store.Stored, name: str) -> Network:
+    inputs = stored.arrays[f"{name}.inputs"].astype(np.int64, casting="same_kind")
+    keys = sorted(key for key in stored.arrays if key.startswith(f"{name}.layer"))
+    layers = [stored.arrays[key].astype(np.float32, casting="same_kind") for key in keys]
+    if inputs.shape[1:] != (4,) or (inputs < 0).any() or (inputs > [65535, 65535, 255, 255]).any():
+        raise ValueError(f"{name} has bad inputs")
+    width = len(inputs)
+    for layer in layers:
+        if layer.ndim != 2 or len(layer) != width + 1 or not np.isfinite(layer).all():
+            raise ValueError(f"{name} has a bad layer")
+        width = layer.shape[1]
+    if not layers or width != _OUTPUTS[name]:
+        raise ValueError(f"{name} has the wrong outputs")
+    return Network(inputs, [layer[:-1] for layer in layers], [layer[-1] for layer in layers])
+
+
+def from_stored(stored: store.Stored) -> Model:
+    if stored.meta.get("table_version") != _VERSION:
+        raise EcgwearError(
+            "The beats model is for another version of the monitor. Run `ecgwear train beats`."
+        )
+    try:
+        return {name: _network(stored, name) for name in NETWORKS}
+    except (KeyError, TypeError, ValueError) as error:
+        raise EcgwearError(
+            f"The beats model is damaged ({error}). Make one with `ecgwear train beats`."
+        ) from error
+
+
+def _words(values: Any) -> bytes:
+    return np.asarray(values).astype("<u2").tobytes()
+
+
+def _encode(network: Network) -> bytes:
+    first, second, centre, gain = network.inputs.T
+    data = _words([len(first), len(network.weights)])
+    data += _words(np.column_stack([first, second, centre | gain << 8]))
+    last = len(network.weights) - 1
+    for layer, (weights, biases) in enumerate(zip(network.weights, network.biases, strict=True)):
+        scaled = weights * (1 if layer else UNIT / INPUT_UNIT)
+        shift = int(np.clip(np.floor(np.log2(127 / (np.abs(scaled).max() + 1e-9))), 0, 15))
+        steps = np.clip(np.rint(scaled * 2**shift), -127, 127)
+        offset = biases * UNIT + 0.5 + (CONSTANTS["EVEN"] if layer == last else 0)
+        if not layer:
+            offset -= 128 * steps.sum(0) / 2**shift
+        data += _words([len(biases), shift])
+        data += _words(np.clip(np.rint(offset) + 0x8000, 0, 0xFFFF))
+        data += (steps.T + 128).astype(np.uint8).tobytes() + bytes(steps.size % 2)
+    return data
+
+
+def table(model: Model) -> bytes:
+    parts = [_encode(model[name]) for name in NETWORKS]
+    starts = 1 + len(parts) + np.cumsum([0, *(len(part) // 2 for part in parts[:-1])])
+    return _words([_VERSION, *starts]) + b"".join(parts)
+
+
+def section(stored: store.Stored) -> bytes:
+    from ecgcore.monitor.network import check
+    from ecgcore.tables import TableError
+
+    data = table(from_stored(stored))
+    try:
+        check(memoryview(data))
+    except TableError as error:
+        raise EcgwearError(
+            f"The beats model does not fit the monitor ({error}). Run `ecgwear train beats`."
+        ) from error
+    return data

@@ -1,0 +1,86 @@
+"""The right answer to each question that a network was asked, and how much it matters."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgwear.models.beats.example import Example, inside
+from ecgwear.models.beats.network import Floats
+
+Samples = NDArray[np.int32]
+
+_MATCH_SECONDS = 0.15
+_READABLE_NOISE = 0.09
+_UNREADABLE_NOISE = 0.15
+
+
+def _nearest(marks: NDArray[np.integer], samples: NDArray[np.integer]) -> NDArray[np.intp]:
+    return np.searchsorted((marks[1:] + marks[:-1]) / 2, samples)
+
+
+def _classes(example: Example, samples: Samples) -> NDArray[np.str_]:
+    """The class of the beat at each sample: O for none, and ? where that cannot be said."""
+    classes = np.full(len(samples), "O")
+    if len(example.beats) and len(samples):
+        beat = _nearest(example.beats, samples)
+        apart = np.abs(example.beats[beat] - samples)
+        near = apart <= _MATCH_SECONDS * example.fs
+        classes[near] = example.classes[beat[near]]
+        ordered = np.sort(samples)
+        closest = ordered[_nearest(ordered, example.beats)]
+        classes[near & (closest[beat] != samples)] = "O"
+    classes[inside(example.ventricular_fibrillation, samples, example.fs / 2)] = "?"
+    return classes
+
+
+def _noise(example: Example, samples: Samples) -> Floats:
+    if example.noise is None:
+        return np.zeros(len(samples), np.float32)
+    return example.noise[samples].astype(np.float32)
+
+
+def _columns(*columns: NDArray[np.generic]) -> Floats:
+    return np.column_stack(columns).astype(np.float32)
+
+
+def qrs(example: Example, samples: Samples) -> tuple[Floats, Floats]:
+    classes = _classes(example, samples)
+    weight = (classes != "?") * np.where(classes == "V", 2, 1)
+    return _columns(classes != "O"), _columns(weight)
+
+
+def beat(example: Example, samples: Samples) -> tuple[Floats, Floats]:
+    """V, S and artefact. As in EC57, a fusion beat may be called V or not."""
+    classes = _classes(example, samples)
+    known = ~np.isin(classes, ["?", "Q"])
+    return (
+        _columns(classes == "V", classes == "S", classes == "O"),
+        _columns(known & (classes != "F"), known, classes != "?"),
+    )
+
+
+def rhythm(example: Example, samples: Samples) -> tuple[Floats, Floats]:
+    # The evidence is some seconds old by the time it is weighed.
+    fibrillating = inside(example.atrial_fibrillation, samples - round(3 * example.fs))
+    known = ~inside(example.ventricular_fibrillation, samples)
+    return _columns(fibrillating), _columns(known * (1 if len(example.leads) else 0.5))
+
+
+def window(example: Example, samples: Samples) -> tuple[Floats, Floats]:
+    """Ventricular fibrillation, and motion. Only noise that was added is known for certain."""
+    spans = example.ventricular_fibrillation
+    middle = samples - round(example.fs)
+    fibrillating = inside(spans, middle, -example.fs)
+    # The tachycardia that leads into an episode, and the shock that ends it, are neither.
+    clear = ~inside(spans, middle, 10 * example.fs)
+    noise = _noise(example, samples)
+    moving = noise > _UNREADABLE_NOISE
+    return (
+        _columns(fibrillating, moving),
+        _columns(
+            fibrillating * (noise < _UNREADABLE_NOISE) + clear,
+            clear & (moving | (noise < _READABLE_NOISE)) & ("beat" in example.teaches),
+        ),
+    )
+
+
+BY_NETWORK = {"qrs": qrs, "beat": beat, "rhythm": rhythm, "window": window}
