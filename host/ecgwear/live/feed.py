@@ -90,8 +90,8 @@ class Feed:
         """Some of the messages after `cursor`, and the cursor that follows them."""
         if cursor is None or cursor < self._dropped:
             segment = self.segment and asdict(self.segment) | {"id": self._segments}
-            start = {"type": "start", "segment": segment, "health": self._health}
-            start |= {"history_s": HISTORY_S, "titles": ALERT_TITLES}
+            start = {"type": "start", "history_s": HISTORY_S, "titles": ALERT_TITLES}
+            start |= {"segment": segment, "health": self._health}
             return [json.dumps(start), *self._old_findings], self._dropped
         skip = cursor - self._dropped
         texts = [text for _, text, _ in islice(self._log, skip, skip + _MESSAGES_A_BATCH)]

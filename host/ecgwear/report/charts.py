@@ -33,7 +33,7 @@ def _time_axis(clock: Clock, top: float, bottom: float) -> str:
     step_s = next((s for s in _TICK_STEPS_S if clock.duration_s / s <= most), 4 * 86400)
     ticks_s = np.arange(-clock.offset_s % step_s, clock.duration_s + 1e-6, step_s)
     rules = "".join(f"M{x(at_s):.1f} {top}V{bottom + 3}" for at_s in ticks_s)
-    labels = (text(x(at_s), bottom + 14, clock(at_s, step_s < 60), "mid") for at_s in ticks_s)
+    labels = (text(x(at_s), bottom + 14, clock.tick(at_s, step_s), "mid") for at_s in ticks_s)
     return path(rules, "rule") + "".join(labels) + text(0, bottom + 14, clock.axis_title)
 
 
@@ -115,18 +115,19 @@ def interval_trends(study: Study, clock: Clock) -> str:
     for name, title in (("pr", "PR"), ("qrs", "QRS"), ("qtc_fridericia", "QTc")):
         spreads = [row[name] for row in rows]
         low, median, high = (_column(spreads, f"{key}_ms") for key in ("q1", "median", "q3"))
-        bottom += 72
+        bottom += 74
         parts.append(_title(bottom - 46, title, "ms, Fridericia" if title == "QTc" else "ms"))
         if np.isfinite(median).any():
-            y = Scale.around([low, high], 50, bottom, bottom - 54, 3)
+            y = Scale.around([low, high], 60, bottom, bottom - 54, 3)
             parts += [
                 svg.y_axis(y, _LEFT, _RIGHT),
                 path(svg.band(middles, y(low), y(high)), "band"),
                 path(svg.line(middles, y(median)), "curve"),
+                path(svg.dots(middles, y(median)), "dots"),
             ]
         else:
             parts.append(text((_LEFT + _RIGHT) / 2, bottom - 24, "too few beats to measure", "mid"))
-    bottom += 42
+    bottom += 44
     y = Scale(0, 1, bottom, bottom - 24)
     parts += [
         _title(bottom - 16, "Confidence", "0 to 1"),

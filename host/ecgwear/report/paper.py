@@ -11,7 +11,7 @@ from ecgwear.report.waves import TypicalBeat
 STRIP_S = 7.2
 
 _UNITS_PER_S = 250
-_WIDTH, _HEIGHT, _LEFT, _TOP = 1850, 300, 50, 56
+_WIDTH, _HEIGHT, _LEFT, _TOP = 1850, 350, 50, 50
 _GAINS_MM_PER_MV = (10, 5, 2.5, 1)
 _DRAWN_HZ = 250
 
@@ -46,8 +46,8 @@ def _trace(x: Floats, y: Floats) -> str:
     for first, stop in runs(np.isfinite(y)):
         points = np.rint(np.column_stack([x[first:stop], y[first:stop]])).astype(int)
         steps = np.diff(points, axis=0)
-        steps = steps[steps.any(axis=1)].ravel().tolist()
-        moves.append(f"M{points[0, 0]} {points[0, 1]}l0 0" + " %d" * len(steps) % tuple(steps))
+        flat = tuple(steps[steps.any(axis=1)].ravel().tolist())
+        moves.append(f"M{points[0, 0]} {points[0, 1]}l0 0" + " %d" * len(flat) % flat)
     return "".join(moves).replace(" -", "-")
 
 
@@ -68,7 +68,7 @@ def strip(study: Study, from_s: float, marked_s: tuple[float, float] | None) -> 
     stop, group = first + len(values), max(1, round(fs / _DRAWN_HZ))
     values = values[: len(values) // group * group].reshape(-1, group).mean(axis=1)
     low, high = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)
-    gain, scale = _gain(study, high - low, _HEIGHT + 30, _GAINS_MM_PER_MV)
+    gain, scale = _gain(study, high - low, _HEIGHT + 10, _GAINS_MM_PER_MV)
     zero = _HEIGHT / 2 + gain * (low + high) / 2
 
     def x(samples: float | np.ndarray) -> np.ndarray:
@@ -105,7 +105,8 @@ def typical(study: Study, beat: TypicalBeat) -> tuple[str, str]:
     low, high = float(beat.median.min()), float(beat.median.max())
     gain, scale = _gain(study, high - low, height - 130, (80, 40, 20, *_GAINS_MM_PER_MV))
     zero = height / 2 + 10 + gain * (low + high) / 2
-    x = svg.Scale(beat.times_s[0], beat.times_s[0] + 1, 0, width)
+    middle_s = (beat.times_s[0] + beat.times_s[-1]) / 2
+    x = svg.Scale(middle_s - 0.5, middle_s + 0.5, 0, width)
     y = np.clip(zero - gain * np.array([beat.low, beat.median, beat.high]), 0, height)
     parts = [_ruling(width, height)]
     for name, bounds_s in beat.waves_s.items():

@@ -90,10 +90,10 @@ def strips(study: Study, clock: Clock) -> str:
     drawn: list[list[tuple[float, str]]] = [[] for _ in kinds]
     size = 0
     for rank in zip_longest(*kinds):  # in turns, so that a common kind cannot crowd out a rare one
-        for kind, strip in zip(drawn, rank, strict=True):
+        for pictures, strip in zip(drawn, rank, strict=True):
             if strip and size < _BUDGET_BYTES:
-                kind.append((strip.at_s, strip.html(study, clock)))
-                size += len(kind[-1][1])
+                pictures.append((strip.at_s, strip.html(study, clock)))
+                size += len(pictures[-1][1])
 
     parts = []
     for kind, pictures in zip(kinds, drawn, strict=True):

@@ -41,6 +41,11 @@ def line(x: ArrayLike, y: ArrayLike) -> str:
     return "".join(f"M{_points(xs[a:b], ys[a:b])}h0" for a, b in runs(np.isfinite(ys)))
 
 
+def dots(x: ArrayLike, y: ArrayLike) -> str:
+    points = np.column_stack([x, y]).tolist()
+    return "".join(f"M{across:.1f} {down:.1f}h0" for across, down in points if down == down)
+
+
 def band(x: ArrayLike, low: ArrayLike, high: ArrayLike) -> str:
     xs, lows, highs = (np.asarray(values, float) for values in (x, low, high))
     return "".join(

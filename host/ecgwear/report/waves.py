@@ -14,7 +14,7 @@ from ecgwear.report.rhythm import Flags, Floats, Rhythm, bin_edges_s, covered, r
 _SAME_BEAT_S = 0.12
 _FEWEST_BEATS = 3
 _MOST_TYPICAL_BEATS = 300
-_BEFORE_S, _AFTER_S = 0.36, 0.64
+_BEFORE_S, _AFTER_S, _MARGIN_S = 0.36, 0.64, 0.1
 _PEAK_HOMES = {"P": "p", "Q": "qrs", "R": "qrs", "S": "qrs", "T": "t"}
 
 
@@ -152,5 +152,8 @@ def typical_beat(signal: Floats, beats: NormalBeats, peaks: Peaks) -> TypicalBea
     # Each beat is levelled on the 20 ms before its QRS complex.
     onset = max(1, round(waves_s["QRS"][0] * fs) - offsets[0])
     shapes -= shapes[:, max(0, onset - round(0.02 * fs) - 1) : onset].mean(axis=1, keepdims=True)
-    low, median, high = np.percentile(shapes, [10, 50, 90], axis=0)
-    return TypicalBeat(len(chosen), offsets / fs, median, low, high, waves_s, peaks_s)
+    # At a fast rate the window holds the neighbours' waves too, which are left out.
+    from_s, to_s = waves_s.get("P", (-0.2, 0))[0], max(0.3, *(end for _, end in waves_s.values()))
+    own = (offsets / fs >= from_s - _MARGIN_S) & (offsets / fs <= to_s + _MARGIN_S)
+    low, median, high = np.percentile(shapes[:, own], [10, 50, 90], axis=0)
+    return TypicalBeat(len(chosen), offsets[own] / fs, median, low, high, waves_s, peaks_s)

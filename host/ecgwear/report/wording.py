@@ -62,14 +62,17 @@ class Clock:
         start = self.start
         return start.hour * 3600 + start.minute * 60 + start.second if start else 0
 
-    def __call__(self, at_s: float, seconds: bool = True, day: bool = True) -> str:
+    def __call__(self, at_s: float, seconds: bool = True) -> str:
         if self.start:
-            weekday = "%a " if day and self.duration_s > 86400 + 60 else ""
+            weekday = "%a " if self.duration_s > 86400 + 60 else ""
             return f"{self.start + timedelta(seconds=at_s):{weekday}%H:%M{':%S' * seconds}}"
         minutes, rest = divmod(int(at_s), 60)
-        if self.duration_s < 3600:
-            return f"{minutes}:{rest:02}"
         return f"{minutes // 60}:{minutes % 60:02}" + f":{rest:02}" * seconds
+
+    def tick(self, at_s: float, step_s: float) -> str:
+        if not self.start and self.duration_s < 3600:
+            return f"{int(at_s) // 60}:{int(at_s) % 60:02}"
+        return self(at_s, seconds=step_s < 60)
 
     @property
     def axis_title(self) -> str:
