@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+_PRIOR_COUNT = 0.01
+
 
 @dataclass(frozen=True)
 class Machine:
@@ -34,7 +36,7 @@ def build(words: Sequence[bytes], symbols: int) -> Machine:
     return Machine(tuple(words), prefixes, np.array(rows, np.uint16))
 
 
-def costs_of(counts: NDArray[np.int64], prior: float) -> NDArray[np.float64]:
-    """-ln of equation 3.1, with `prior` added to each count so that no cost is infinite."""
-    smoothed = counts + prior
+def costs_of(counts: NDArray[np.int64]) -> NDArray[np.float64]:
+    """-ln of equation 3.1, smoothed, since the thesis leaves open what an unseen edge costs."""
+    smoothed = counts + _PRIOR_COUNT
     return np.log(smoothed.sum(axis=-1, keepdims=True) / smoothed)

@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 from ecgcore import events, fsm
 
 
-
 class RatioTrace:
     """Equation 5.2 on a stream: `RatioTrace(section, fs).feed(samples)`.
 

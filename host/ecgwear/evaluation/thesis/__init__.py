@@ -1,0 +1,1 @@
+"""The reproduction of Frías Pimentel's thesis on antidictionary probability models."""
