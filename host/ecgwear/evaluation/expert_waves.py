@@ -126,11 +126,11 @@ def read_marked(
     found = next((choice for choice in choices if Path(f"{stem}.{choice}").is_file()), None)
     if found is None:
         tried = ", ".join(f".{choice}" for choice in choices)
-        raise EcgwearError(f"{record} has no wave marks in {tried}. Name their file with --ext.")
+        raise EcgwearError(f"{record} has no wave marks in {tried}. Name their file with --marks.")
     waves = read_waves(stem, found)
     waves = waves.select(np.maximum(waves.peak, waves.end) < len(recording.signal))
     if not np.any(waves.end != UNMARKED):
-        raise EcgwearError(f"{stem}.{found} marks no wave's end. Name other marks with --ext.")
+        raise EcgwearError(f"{stem}.{found} marks no wave's end. Name other marks with --marks.")
     return MarkedLead(
         database=path.absolute().parent.name,
         name=recording.name,

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.signal import butter, resample_poly, sosfilt
 
 from ecgwear.models.markov.conditioning import RATE_HZ
@@ -23,6 +24,9 @@ _RATE_POWERS = {P: 0.15, BASELINE_1: 0.4, QRS: 0.0, ST: 0.7, T: 0.5, BASELINE_2:
 _SHARE_MIXED = 0.5
 _SHARE_INVERTED = 0.2
 _SHARE_RATE_CHANGED = 0.3
+_SHARE_FAINT_P = 0.12
+_SHARE_WITHOUT_P = 0.03
+_SHARE_FIBRILLATING = 0.1
 _SHARE_NOISY = 0.35
 _SHARE_NOISE_ALONE = 0.03
 _SHARE_WITH_GAP = 0.3
@@ -36,6 +40,8 @@ class Batches:
         self._baseline = np.array([state == BASELINE_2 for state in states])
         self._rate_powers = np.array([_RATE_POWERS[state] for state in states])
         self._qrs = states.index(QRS)
+        self._p = np.array([state == P for state in states])
+        self._atrial = np.isin(states, (P, BASELINE_1))
         # At twice the rate, linear interpolation no longer dulls the QRS complex.
         self._fine = [resample_poly(e.leads, 2, 1, axis=1).astype(np.float32) for e in examples]
         weights = np.array([example.weight for example in examples])
@@ -66,8 +72,17 @@ class Batches:
             return values / np.ptp(values), np.ones(_CROP, np.bool_), possible
         index = int(np.searchsorted(self._shares[:-1], rng.random()))
         example = self._examples[index]
-        times = self._times(example)
+        shares = np.cumsum([_SHARE_FIBRILLATING, _SHARE_WITHOUT_P, _SHARE_FAINT_P])
+        fibrillating, without_p, faint_p = rng.random() < shares
+        times = self._times(example, irregular=fibrillating)
         values = self._sample(self._fine[index], times)
+        possible = example.possible[example.span_at(times)]
+        if faint_p:
+            self._scale_p(values, possible, 0 if without_p else rng.uniform(0.25, 0.7))
+        if without_p:
+            possible[~(possible & ~self._atrial).any(axis=1)] = self._baseline
+        if fibrillating:
+            values += self._fibrillation()
         valid = example.valid[times.astype(np.int64)] & (times > 0) & (times < times[-1])
         valid[:16] = False
         if rng.random() < _SHARE_WITH_GAP:
@@ -77,19 +92,36 @@ class Batches:
             values += self._noise()
             values /= max(1, np.ptp(values) * 0.8)
         gain = np.exp(rng.normal(0, 0.2)) * (-1 if rng.random() < _SHARE_INVERTED else 1)
-        return (
-            values * float(gain),
-            valid,
-            example.possible[example.span_at(times[:: Network.STEP])],
-        )
+        return values * float(gain), valid, possible[:: Network.STEP]
 
-    def _times(self, example: Labelled) -> NDArray[np.float64]:
+    def _scale_p(self, values: Array, possible: NDArray[np.bool_], gain: float) -> None:
+        """Shrink the P waves towards the line beneath them, and leave the noise on them."""
+        inside = maximum_filter1d(~(possible & ~self._p).any(axis=1), 5)
+        if not inside.all():
+            smooth = uniform_filter1d(values, 5)
+            beneath = np.interp(np.flatnonzero(inside), np.flatnonzero(~inside), smooth[~inside])
+            values[inside] -= (1 - gain) * (smooth[inside] - beneath)
+
+    def _fibrillation(self) -> NDArray[np.float64]:
+        """Atrial waves, from a steady flutter's sawtooth to fine fibrillation."""
+        rng = self._rng
+        disorder = rng.random()
+        drift = np.interp(np.arange(_CROP), np.linspace(0, _CROP, 24), rng.normal(0, 0.25, 24))
+        hertz = (rng.uniform(3.8, 5.5) + 2.5 * disorder) * (1 + disorder * drift)
+        phase = 2 * np.pi * (rng.random() + np.cumsum(hertz) / RATE_HZ)
+        wave = np.sin(phase) + rng.uniform(-0.4, 0.4) * np.sin(2 * phase + rng.normal())
+        return wave * (1 + 2 * disorder * drift[::-1]) * np.exp(rng.uniform(-5, -2.1 - disorder))
+
+    def _times(self, example: Labelled, irregular: bool) -> NDArray[np.float64]:
         """Where in the example each sample of a crop around one of its beats comes from."""
         rng = self._rng
         speed = np.full(len(example.possible), np.exp(rng.normal(0, 0.1)))
         if rng.random() < _SHARE_RATE_CHANGED:
             powers = example.possible @ self._rate_powers / example.possible.sum(axis=1)
             speed *= np.exp(rng.uniform(-0.5, 1.1) * powers)
+        if irregular:
+            diastole = example.whole & (example.possible @ self._baseline)
+            speed[diastole] *= np.exp(rng.normal(0.4, 0.7, diastole.sum()))
         warped = np.concatenate([[0], np.cumsum(np.diff(example.edges) / speed)])
         beats = np.flatnonzero(example.possible[:, self._qrs] & example.whole)
         start = warped[beats[rng.integers(len(beats))]] - rng.uniform(0.2, 0.8) * _CROP

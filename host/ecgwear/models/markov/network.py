@@ -4,19 +4,21 @@ Signals are arrays of frames by channels. Each level halves the frame rate by fo
 frames into channels, so the deepest sees neighbouring beats at little cost.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from ecgwear.models.markov.conditioning import Trace
 
 Array = NDArray[np.float32]
 Tape = list[tuple[Array, Array]]
-"""Each layer's unfolded input and its output, which the backward pass needs."""
+"""Each layer's input windows and its output, which the backward pass needs."""
 
 WIDTHS = (16, 32, 32, 48, 48, 48)
 _INPUTS = 4
@@ -42,14 +44,38 @@ def layer_shapes(widths: Sequence[int], states: int) -> list[tuple[int, int, int
     return [*shapes, (3, widths[0], states)]
 
 
-def _unfold(signal: Array, taps: int) -> Array:
-    """Each frame beside its neighbours, which turns a convolution into one matrix product."""
+def _windows(signal: Array, taps: int) -> Array:
+    """`result[k, i]` is frame `i * taps + k` beside its neighbours, with zeros beyond the ends.
+
+    Within one `k` the windows do not overlap, so BLAS can convolve them without a copy of each.
+    """
     if taps == 1:
-        return signal
+        return signal[None]
     frames, channels = signal.shape
-    edge = np.zeros((taps // 2, channels), signal.dtype)
-    padded = np.concatenate([edge, signal, edge])
-    return np.ndarray((frames, taps * channels), signal.dtype, padded, 0, padded.strides).copy()
+    rows = -(-frames // taps)
+    padded = np.empty((rows * taps + taps - 1, channels), signal.dtype)
+    padded[: taps // 2] = padded[taps // 2 + frames :] = 0
+    padded[taps // 2 : taps // 2 + frames] = signal
+    row, item = padded.strides
+    return np.ndarray(
+        (taps, rows, taps * channels), signal.dtype, padded, 0, (row, taps * row, item)
+    )
+
+
+def _convolve(windows: Array, weight: Array, frames: int) -> Array:
+    taps, rows, width = windows.shape
+    outputs = np.empty((rows, taps, weight.shape[2]), windows.dtype)
+    np.matmul(windows, weight.reshape(width, -1), out=outputs.transpose(1, 0, 2))
+    return outputs.reshape(rows * taps, -1)[:frames]
+
+
+@njit(cache=True)
+def _activate(outputs: Array, bias: Array, floor: np.float32) -> None:
+    """Add `bias`, which is repeated over several frames so that the inner loop is long."""
+    for row in outputs:
+        for i in range(len(bias)):
+            value = row[i] + bias[i]
+            row[i] = value if value > floor else floor
 
 
 def log_softmax(logits: NDArray[np.floating]) -> Array:
@@ -90,13 +116,12 @@ class Network:
 
         def layer(inputs: Array, rectify: bool = True) -> Array:
             weight, bias = next(layers)
-            unfolded = _unfold(inputs, len(weight))
-            outputs = unfolded @ weight.reshape(-1, len(bias))
-            outputs += bias
-            if rectify:
-                np.maximum(outputs, 0, out=outputs)
+            windows = _windows(inputs, len(weight))
+            outputs = _convolve(windows, weight, len(inputs))
+            bias = np.tile(bias, math.gcd(len(inputs), 16))
+            _activate(outputs.reshape(-1, len(bias)), bias, np.float32(0 if rectify else -np.inf))
             if tape is not None:
-                tape.append((unfolded, outputs))
+                tape.append((windows, outputs))
             return outputs
 
         signal = layer(signal)
@@ -115,16 +140,19 @@ class Network:
         gradient = Network([], [])
 
         def layer(slope: Array, rectified: bool = True) -> Array:
-            unfolded, outputs = tape.pop()
+            windows, outputs = tape.pop()
             weight = self.weights[len(tape)]
             if rectified:
                 slope = slope * (outputs > 0)
-            gradient.weights.insert(0, (unfolded.T @ slope).reshape(weight.shape))
+            taps, _, width = weight.shape
+            slopes = _windows(slope, taps)
+            centres = slopes[:, :, taps // 2 * width :][:, :, :width]
+            products = windows.transpose(0, 2, 1) @ centres
+            gradient.weights.insert(0, products.sum(axis=0).reshape(weight.shape))
             gradient.biases.insert(0, np.ones(len(slope), slope.dtype) @ slope)
             if not tape:
                 return slope
-            mirrored = weight[::-1].transpose(0, 2, 1).reshape(-1, weight.shape[1])
-            return _unfold(slope, len(weight)) @ mirrored
+            return _convolve(slopes, weight[::-1].transpose(0, 2, 1), len(slope))
 
         slope = layer(slope, rectified=False)
         skips = []

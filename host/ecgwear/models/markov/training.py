@@ -34,7 +34,7 @@ class Recipe:
     emissions: str = Network.KIND
     median_ms: float = 0
     wavelet: str | None = "coif1"
-    steps: int = 4000
+    steps: int = 2400
     widths: tuple[int, ...] = WIDTHS
     start_from: WaveModel | None = None
     seed: int = 0
@@ -44,7 +44,9 @@ def train(examples: Sequence[Example], recipe: Recipe, progress: Progress = iter
     states, labelled = label_all(examples, recipe)
     rng = np.random.default_rng(recipe.seed)
     if recipe.emissions == Mixtures.KIND:
-        return assemble(labelled, states, Mixtures.fit(labelled, recipe.wavelet, rng), recipe)
+        mixtures = Mixtures.fit(labelled, recipe.wavelet, rng)
+        return _calibrate(assemble(labelled, states, mixtures, recipe), labelled)
+    batches = Batches(labelled, states, rng)
     if recipe.start_from is None:
         network, rate = Network.random(recipe.widths, len(states), rng), 1.0
     elif isinstance(recipe.start_from.emissions, Network):
@@ -52,7 +54,7 @@ def train(examples: Sequence[Example], recipe: Recipe, progress: Progress = iter
     else:
         raise EcgwearError("Only a network can be adapted. Start from one, or train afresh.")
     schedule = [(step + 0.5) / recipe.steps for step in range(recipe.steps)]
-    descend(network, Batches(labelled, states, rng), progress(schedule), rate)
+    descend(network, batches, progress(schedule), rate)
     if recipe.start_from:
         return replace(recipe.start_from, emissions=network)
     return assemble(labelled, states, network, recipe)
@@ -98,10 +100,11 @@ def assemble(
         timed.discard(names.BASELINE_2)
     chain = fit_chain(labelled, states, frame_hz, sorted(timed))
     median_frames = int(recipe.median_ms / 1000 * frame_hz) // 2 * 2 + 1
-    model = WaveModel(states, chain, emissions, _NETWORK_DOUBT_LIMIT_MS, median_frames)
-    if isinstance(emissions, Network):
-        return model
-    # One frame tells a mixture little, so its doubt is only comparable with its own.
+    return WaveModel(states, chain, emissions, _NETWORK_DOUBT_LIMIT_MS, median_frames)
+
+
+def _calibrate(model: WaveModel, labelled: Sequence[Labelled]) -> WaveModel:
+    """One frame tells a mixture little, so its doubt is only comparable with its own."""
     sample = labelled[:: max(1, len(labelled) // _CALIBRATION_LEADS)]
     doubts = [measure(model, Trace(e.leads[0], e.valid))["doubt_ms"] for e in sample]
     return replace(model, doubt_limit_ms=float(np.percentile(np.concatenate([[1], *doubts]), 95)))

@@ -1,0 +1,71 @@
+"""`delineate`."""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ecgwear.cli import options, output
+from ecgwear.cli.app import RECORDINGS, app
+from ecgwear.cli.batch import Scheduler, run_batch
+
+if TYPE_CHECKING:
+    from ecgwear.batch import Item
+
+_COLUMNS = {
+    "beats": "Beats",
+    "reliable_beats": "Reliable",
+    "rr_ms": "RR",
+    "pr_ms": "PR",
+    "qrs_ms": "QRS",
+    "qt_ms": "QT",
+    "qtc_bazett_ms": "QTcB",
+    "qtc_fridericia_ms": "QTcF",
+}
+
+
+def _delineate(
+    item: "Item", folder: Path, model: Path | None, lead: str | None, fs: float | None
+) -> dict[str, Any]:
+    import warnings
+
+    from ecgwear import delineation
+    from ecgwear.errors import EcgwearWarning
+    from ecgwear.records.reader import read
+
+    recording = read(item.record, lead, fs)
+    beats = delineation.delineate(recording.signal, recording.fs, model)
+    if beats.reliable.sum() <= len(beats) / 2:
+        found = f"too few clean beats ({beats.reliable.sum()} of {len(beats)})"
+        message = f"{item.name} has {found if len(beats) else 'no beats'}. Check --lead and --fs."
+        warnings.warn(message, EcgwearWarning, stacklevel=1)
+    return beats.summary() | {"files": delineation.write_delineation(beats, folder, item.name)}
+
+
+@app.command(rich_help_panel=RECORDINGS)
+def delineate(
+    records: options.Records,
+    out: options.OutDir,
+    model: options.Model = None,
+    lead: options.Lead = None,
+    fs: options.Fs = None,
+    jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+    json: options.Json = False,
+) -> None:
+    """Mark each beat's waves, and measure its PR, QRS and QT with a confidence."""
+    from ecgwear.delineation import load_model
+
+    load_model(model)  # a bad model is one error, not one a record
+    model = model and model.absolute()
+    job = partial(_delineate, folder=out.absolute(), model=model, lead=lead, fs=fs)
+    with run_batch(job, records, "Delineating", jobs, scheduler) as done:
+        if json:
+            output.print_json({"records": {item.name: result for item, result in done}})
+            return
+        rows = [
+            [item.name, *("-" if result[key] is None else round(result[key]) for key in _COLUMNS)]
+            for item, result in done
+        ]
+        output.table("Medians of the reliable beats, in ms", ["Record", *_COLUMNS.values()], rows)
+        name = done[0][0].name if len(done) == 1 else "NAME"
+        output.note(f"Wrote {out / name}.wave and .intervals.csv")
