@@ -1,5 +1,8 @@
-"""Features beyond the paper's: the last hidden layer of a perceptron that sees a second around
-each candidate, in the signal and in the average of the neighbouring beats."""
+"""Features beyond the paper's: the last hidden layer of a perceptron that sees the shape
+around each candidate, in the signal and in the average of the neighbouring beats.
+
+It is told nothing of the rhythm. The grammar weighs that better, and from fewer records.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -22,14 +25,13 @@ def _both_sides(*offsets: int) -> NDArray[np.int64]:
 
 # Offsets in samples at RATE_HZ.
 _NEAR = _both_sides(1, 2, 4, 6, 8, 10, 12, 15, 18, 21, 24)
-_FAR = _both_sides(28, 33, 38, 44, 50, 57, 64, 72, 80, 90, 100, 112, 126)
-_RHYTHM = _both_sides(*range(6, 126, 12), *range(130, 290, 20))
-_NEIGHBOURS = _both_sides(1, 2, 3)
-_SINGLES = 12
+_FAR = _both_sides(28, 33, 39, 46, 54)
+_NEIGHBOURS = _both_sides(1)
+_SINGLES = 6
 
-_HIDDEN = (192, 96, 48)
+_HIDDEN = (128, 64)
 _BATCH = 512
-_EPOCHS = 6
+_EPOCHS = 5
 _FEWEST_STEPS = 400
 _RATE = 0.004
 _DECAY = 0.1
@@ -91,7 +93,7 @@ def cross_entropy(
 class ContextNetwork:
     NAME: ClassVar[str] = "context"
     INPUTS: ClassVar[int] = (
-        2 * (len(_NEAR) + len(_FAR) + len(_NEIGHBOURS)) + len(_RHYTHM) + _SINGLES
+        2 * (len(_NEAR) + len(_FAR) + len(_NEIGHBOURS)) + _SINGLES
     )
 
     layers: Layers
@@ -106,7 +108,6 @@ class ContextNetwork:
         ones = np.ones_like(signs)
         seconds = (block.peaks / RATE_HZ).astype(np.float32)
         views = [
-            (echo.steepness, peaks, _RHYTHM, 0.03 * ones, ones, 0.15),
             (signal[block.peaks], order, _NEIGHBOURS, signal[peaks], signs, 0.1),
             (seconds, order, _NEIGHBOURS, seconds[order], ones, 0.1),
         ]
@@ -120,10 +121,6 @@ class ContextNetwork:
             _gather(*view, out, column)
             column += len(view[2])
 
-        beats = np.concatenate([[-4 * RATE_HZ], echo.beats, [len(signal) + 4 * RATE_HZ]])
-        following = np.searchsorted(beats, peaks)
-        since, until = peaks - beats[following - 1], beats[following] - peaks
-        period = echo.period_at(peaks)
         residue = signal - echo.average
         unrest = np.abs(residue - ndimage.uniform_filter1d(residue, 51))
         out[:, column:] = np.transpose(
@@ -134,10 +131,6 @@ class ContextNetwork:
                 np.tanh(5 * residue[peaks]) * signs,
                 2 * np.tanh(20 * ndimage.uniform_filter1d(unrest, 41)[peaks]) - 1,
                 2 * np.tanh(20 * ndimage.uniform_filter1d(unrest, 501)[peaks]) - 1,
-                *(2 * np.tanh(gap / 80) - 1 for gap in (since, until)),
-                *(2 * np.minimum(gap / period, 1.5) - 1 for gap in (since, until)),
-                2 * np.log(period / 210),
-                np.tanh(2 * np.log((since + until) / period)),
             ]
         )
         return out

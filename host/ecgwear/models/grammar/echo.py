@@ -25,11 +25,10 @@ _REFRACTORY = 50
 
 @dataclass(frozen=True)
 class Echo:
-    """`average` and `steepness` run beside the signal. `bursts` are the places that are steep
+    """`average` runs beside the signal. `bursts` are the places that are steep
     enough to be a QRS complex, and `beats` those of them that recur."""
 
     average: NDArray[np.float32]
-    steepness: NDArray[np.float32]
     bursts: NDArray[np.int64]
     beats: NDArray[np.int64]
 
@@ -109,4 +108,4 @@ def find_echo(signal: NDArray[np.float32]) -> Echo:
     edges = np.concatenate([[0], (2 * beats[:-1] + 3 * beats[1:]) // 5, [len(padded)]])
     average = np.zeros_like(padded)
     _average(padded, beats, edges, places[recurs], weights[recurs] / support[recurs, None], average)
-    return Echo(average[inside], steepness[inside], bursts - _PAD, beats - _PAD)
+    return Echo(average[inside], bursts - _PAD, beats - _PAD)

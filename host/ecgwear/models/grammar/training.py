@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError
-from ecgwear.models.grammar import chain, margin, noise
+from ecgwear.models.grammar import chain, margin, noise, rhythms
 from ecgwear.models.grammar.candidates import as_sentences, scan
 from ecgwear.models.grammar.examples import Example
 from ecgwear.models.grammar.links import RATE_HZ, Sentences
@@ -23,7 +23,7 @@ _MOST_CANDIDATES = 150_000
 """For the last, linear layer, whose few hundred weights gain nothing from more."""
 _PENALTY = 1e-5
 _COPIES = 10
-_SNR_DB = (2, 24)
+_SNR_DB = (3, 30)
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,12 @@ class Encoded:
 
 
 def _disturbed(example: Example, bank: noise.NoiseBank | None, rng: np.random.Generator) -> Example:
-    """The example played faster or slower, in noise, and sometimes with dropouts."""
-    example = replace(example, fs=round(example.fs * np.exp(rng.uniform(-0.2, 0.25)), -1))
+    """The example played faster or slower and in noise; sometimes in another rhythm too."""
+    if rng.random() < 0.25:
+        example = rhythms.with_odd_beats(example, rng)
+    if rng.random() < 0.25:
+        example = rhythms.quickened(example, rng)
+    example = replace(example, fs=round(example.fs * np.exp(rng.uniform(-0.2, 0.3)), -1))
     count = len(example.signal)
     if bank and rng.random() < 0.5:
         added = bank.draw(count, example.fs, rng.dirichlet([1] * len(bank.kinds)).tolist(), rng)
