@@ -1,0 +1,1 @@
+"""MicroPython that mpremote runs on a board. None of it is stored there."""
