@@ -136,7 +136,7 @@ def table_7_1(example: Example, usual: dict[str, Trial]) -> Result:
         for name, trial in usual.items():
             row[name] = {"words": [], "percent": None}
             if seen := _beats_of(trial.seen, label):
-                common = words.ranked(trial.selector.frequencies)[:_SURVEYED_WORDS]
+                common = trial.selector.common[:_SURVEYED_WORDS]
                 word = common[int(np.argmax([_share(each, seen) or 0 for each in common]))]
                 share = _share(word, _beats_of(trial.scored, label))
                 row[name] = {"words": [words.spell(word)], "percent": share}

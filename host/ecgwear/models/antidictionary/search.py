@@ -99,11 +99,9 @@ class Family:
 
 
 def count_above(peaks: NDArray[np.float64], thresholds: NDArray[np.float64]) -> NDArray[np.int64]:
-    """How many rows of `peaks` exceed each of the rising `thresholds`, by machine and threshold."""
-    machines, width = peaks.shape[1], len(thresholds) + 1
-    passed = np.searchsorted(thresholds, peaks) + width * np.arange(machines)
-    counts = np.bincount(passed.ravel(), minlength=machines * width).reshape(machines, width)
-    return len(peaks) - np.cumsum(counts, axis=1)[:, :-1]
+    """How many rows of `peaks` exceed each of `thresholds`, by machine and threshold."""
+    columns = np.sort(peaks.T, axis=1)
+    return len(peaks) - np.array([np.searchsorted(each, thresholds, "right") for each in columns])
 
 
 def choose(merit: NDArray[np.float64]) -> tuple[int, int]:

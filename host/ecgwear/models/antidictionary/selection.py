@@ -46,8 +46,9 @@ class Selector:
     def __init__(self, segments: Sequence[bytes], texts: Sequence[Text], window: int) -> None:
         self._segments, self._texts, self._window = segments, texts, window
         self._alphabet = texts[0].alphabet
-        self.frequencies = words.frequencies(segments, self._alphabet, _LONGEST_WORD)
-        if len(words.ranked(self.frequencies)) < 2:
+        self._frequencies = words.frequencies(segments, self._alphabet, _LONGEST_WORD)
+        self.common = words.ranked(self._frequencies)
+        if len(self.common) < 2:
             raise EcgwearError(
                 "There is too little to learn from: training needs runs of six normal beats "
                 "without a gap. Give a longer or cleaner record."
@@ -79,15 +80,15 @@ class Selector:
 
     def pairs(self, count: int = 20, longest: int | None = 3) -> list[tuple[bytes, ...]]:
         """Steps 5 and 6. A small alphabet may have too few words that are short enough."""
-        common = words.ranked(self.frequencies, 3, longest)
+        common = words.ranked(self._frequencies, 3, longest)
         if len(common) < count:
-            common += [word for word in words.ranked(self.frequencies) if word not in common]
+            common += [word for word in self.common[: 2 * count] if word not in common]
         return list(combinations(common[:count], 2))
 
     def grow(self, pair: Selected, thresholds: NDArray[np.float64], merit: Merit) -> Selected:
         """The updated steps 5 and 6: four words, if they do better than the pair."""
         stems = {word[:2] for word in pair.machine.words}
-        longer = words.ranked(self.frequencies, 4)
+        longer = words.ranked(self._frequencies, 4)
         new = [word for word in longer if word[:2] in stems and word not in pair.machine.words]
         fours = list(combinations([*pair.machine.words, *new[:_NEW_WORDS]], 4))
         grown = self.best(fours, thresholds, merit) if fours else pair
@@ -95,7 +96,7 @@ class Selector:
 
     def without_pvcs(self) -> Selected:
         """The two commonest words, and the threshold that one beat in fifty passes."""
-        common = words.ranked(self.frequencies)[:2]
+        common = self.common[:2]
         peaks = np.concatenate([self.peaks(common, text) for text in self._texts])
         family = self.family([common])
         threshold = round(float(np.percentile(peaks, _QUIET_PERCENTILE)), 3)
