@@ -18,8 +18,9 @@ _OTHER = re.compile(
 _MV_PER_UNIT = {
     **dict.fromkeys(("v", "volt", "volts"), 1e3),
     **dict.fromkeys(("mv", "millivolt", "millivolts"), 1.0),
-    # The micro sign as Unicode folds it, and as DOS code pages and double encoding garble it.
-    **dict.fromkeys(("uv", "\u03bcv", "\xe6v", "\xe2\u03bcv", "microvolt", "microvolts"), 1e-3),
+    **dict.fromkeys(("uv", "\u03bcv", "microvolt", "microvolts"), 1e-3),
+    # The micro sign of DOS, double UTF-8, Shift JIS, GBK and Korean, as cp1252 and `fold` leave it.
+    **dict.fromkeys(("\xe6v", "\xe2\u03bcv", "\u0192\xeav", "\xa6\xecv", "\xa5\xecv"), 1e-3),
     **dict.fromkeys(("nv", "nanovolt", "nanovolts"), 1e-6),
 }
 

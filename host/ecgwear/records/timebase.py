@@ -44,7 +44,9 @@ def fit(times_s: _Floats) -> Timebase:
     period_s = rough_period(times_s)
     if period_s <= 0:
         raise UnusableTimesError("do not advance")
-    if steps_s.min() < -_LONGEST_STALL_S / 4:
+    # Stamps that are otherwise even go back only where rows are repeated or out of order.
+    even = np.mean(np.abs(steps_s[:100_000] / period_s - 1) < 0.4) > 0.99
+    if steps_s.min() < (-2.5 * period_s if even else -_LONGEST_STALL_S / 4):
         raise UnusableTimesError(f"run backward after sample {int(steps_s.argmin()) + 1:,}")
     found = _gaps_in_exact(steps_s)
     rows, missing = found if found else _gaps_in_loose(times_s, steps_s, period_s)

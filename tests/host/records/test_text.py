@@ -78,9 +78,12 @@ def test_every_spelling_gives_the_clean_result(load, spelling, monkeypatch):
     assert "Zed" not in repr(found)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp437"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp437", "shift_jis", "gbk"]
+)
 def test_encodings(load, encoding):
-    found = load(SAME["watch"], encoding, name="Zoë v1.2.CSV")
+    micro = "\u03bc" if encoding in ("shift_jis", "gbk") else "µ"
+    found = load(SAME["watch"].replace("µ", micro), encoding, name="Zoë v1.2.CSV")
     assert (found.name, found.lead) == ("Zoë v1.2", "Lead I")
     np.testing.assert_allclose(found.signal, MV, atol=1e-12)
 
@@ -137,6 +140,18 @@ def test_thousands_separators_are_not_decimal_signs(load, separator):
     np.testing.assert_array_equal(found.signal, 2 * COUNTS)
 
 
+def test_in_one_column_a_run_of_blank_lines_is_a_gap(load):
+    cells = [str(count) for count in COUNTS]
+    cells[700:750] = [""] * 50
+    with pytest.warns(EcgwearWarning) as caught:
+        found = load("\n".join(["ecg", *cells[:9], "", *cells[9:]]) + "\n" * 9, fs=250)
+    assert [str(w.message).split(" left")[0] for w in caught] == [
+        "a.csv: 50 lines",
+        "a.csv: 1 line",
+    ]
+    np.testing.assert_array_equal(found.signal, [float(cell or "nan") for cell in cells])
+
+
 def test_a_fractional_rate(load):
     assert load("t,ecg\n" + lines("{s:.6f},{mv}", 513.625)).fs == 513.625
     assert load("Sample Rate,513.625 hertz\n\n" + lines("{mv}")).fs == 513.625
@@ -162,6 +177,7 @@ def test_what_is_passed_over_is_said(load):
         ("time,a,b\n" + lines("{s},{mv},{count}"), "--lead one of: 0 a, 1 b"),
         ("time,hr\n" + lines("{s},{count}"), "no ECG lead"),
         (CLEAN + CLEAN[18:], "run backward after sample 1,500.*--fs"),
+        (CLEAN + CLEAN[CLEAN.index("5.960") :], "run backward"),
         (CLEAN + "4000000,0\n", "holds only 1,501"),
     ],
     ids=lambda value: repr(value)[:24],

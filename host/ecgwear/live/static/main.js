@@ -149,7 +149,7 @@ document.onkeydown = (event) => {
   else return;
   event.preventDefault();
 };
-window.onresize = () => (traces.resize(), (stale = true));
+new ResizeObserver(() => requestAnimationFrame(() => (traces.resize(), (stale = true)))).observe(element("ecg"));
 
 connect();
 refresh();

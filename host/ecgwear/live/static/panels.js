@@ -8,7 +8,7 @@ const QUALITY = {
   flat: ["Flat", "check the electrodes"],
   clipping: ["Clipping", "check the electrodes"],
   mains: ["Mains hum", "move away from power cables"],
-  motion: ["Noisy", "movement or muscle noise"],
+  motion: ["Noisy", "from movement"],
 };
 
 export const element = (id) => document.getElementById(id);
@@ -48,9 +48,9 @@ export function showPanels(state) {
   const { store, titles } = state;
   // Old figures must not pass for current ones.
   const current = store && state.server === "open" && state.health?.connected !== false;
-  const rate = current ? store.rate : null;
-  tile("rate", rate ? `${Math.round(rate)} bpm` : "–", "over the last 8 beats");
   const cause = store?.quality.at(-1)?.cause ?? "readable";
+  const rate = current && cause === "readable" ? store.rate : null;
+  tile("rate", rate ? `${Math.round(rate)} bpm` : "–", "over the last 8 beats");
   if (current) tile("quality", ...QUALITY[cause], cause === "readable" ? "good" : "medium");
   else tile("quality", "–", "");
   const totals = store?.totals;

@@ -4,7 +4,7 @@ const MM_PER_S = 25;
 const MM_PER_MV = 10;
 const PAPER_MM = 50;
 const LABELS_PX = 24;
-const RATIO_PX = 104;
+const RATIO_PX = 88;
 const FONT = "system-ui, Helvetica, Arial, sans-serif";
 const COLOURS = { N: "#18212b", S: "#b86a00", V: "#c0262d", Q: "#7b858f", soft: "#5b6773", mark: "#6d44b0" };
 
@@ -44,6 +44,7 @@ export class Traces {
   resize() {
     const width = this.box.clientWidth;
     this.pxPerMm = width < 560 ? 3 : width < 1100 ? 4 : 5;
+    this.ecg.series[1].width = this.pxPerMm > 3 ? 1.4 : 1.1;
     this.seconds = width / this.pxPerMm / MM_PER_S;
     this.ecg.setSize({ width, height: PAPER_MM * this.pxPerMm + LABELS_PX + 18 });
     this.ratio.setSize({ width, height: RATIO_PX });
@@ -90,7 +91,7 @@ export class Traces {
       }
       for (let n = 0; n <= PAPER_MM; n += every) ctx.fillRect(0, Math.round(bbox.top + n * mm), bbox.width, scale);
     }
-    ctx.fillStyle = "#66667726";
+    ctx.fillStyle = "#6666771a";
     this.store.quality.forEach((change, n) => {
       if (change.cause === "readable") return;
       const until = this.store.quality[n + 1]?.index ?? this.store.head;
@@ -119,7 +120,8 @@ export class Traces {
       if (index < start || index > end) continue;
       if (name === "anomaly") write(ctx, "▼", x(index), 17 * scale, COLOURS.V, 12);
       if (type !== "mark") continue;
-      write(ctx, text, x(index) - 6 * scale, bbox.top + 17 * scale, COLOURS.mark, 13, "bold", "right");
+      const [side, align] = x(index) < bbox.width / 2 ? [1, "left"] : [-1, "right"];
+      write(ctx, text, x(index) + 6 * side * scale, bbox.top + 17 * scale, COLOURS.mark, 13, "bold", align);
       ctx.fillRect(x(index) - scale, bbox.top, 2 * scale, bbox.height);
     }
     if (this.paused) {

@@ -9,6 +9,9 @@ from ecgwear.records.leads import fold, is_ecg, lead_name, mv_per_unit
 from ecgwear.records.text import cells
 from ecgwear.records.text.layout import Column
 
+NOT_A_SIGNAL = "digital"
+"""The units given to a counter or a digital pin."""
+
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _NAMED_RATE = re.compile(
     rf"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b|^\W*rate)[^\w]*(?:hz\W*)?{_NUMBER}\s*(k?)"
@@ -39,7 +42,7 @@ class Stated:
 
 def read_preamble(lines: tuple[str, ...]) -> Stated:
     for line in lines:
-        if '"sampling rate"' in line and (stated := _opensignals(line)):
+        if '"sampling rate"' in line.lower() and (stated := _opensignals(line.lower())):
             return stated
     fs, units, lead, start = None, "", "", None
     for line in lines:
@@ -62,7 +65,7 @@ def read_preamble(lines: tuple[str, ...]) -> Stated:
 
 
 def _opensignals(line: str) -> Stated | None:
-    """The JSON line of BITalino's OpenSignals text format, for each device in column order."""
+    """The lower-cased JSON line of BITalino's OpenSignals text format."""
     try:
         devices = list(json.loads(line[line.index("{") : line.rindex("}") + 1]).values())
         devices.sort(key=lambda device: device.get("position", 0))
@@ -70,24 +73,25 @@ def _opensignals(line: str) -> Stated | None:
         for device in devices:
             sensors = dict(zip(device["label"], device["sensor"], strict=False))
             for name in device["column"]:
-                sensor = str(sensors.get(name, "RAW"))
-                columns.append(Column(str(name) if sensor.upper() == "RAW" else sensor))
+                sensor = sensors.get(name, "raw")
+                units = "" if name in sensors else NOT_A_SIGNAL
+                columns.append(Column(str(name if sensor == "raw" else sensor).upper(), units))
         first = devices[0]
         fs = float(first["sampling rate"])
-        is_bitalino = str(first.get("device")).lower().startswith("bitalino")
+        is_bitalino = str(first.get("device")).startswith("bitalino")
         bits = dict(zip(columns, first["resolution"], strict=False)) if is_bitalino else {}
         ecg_bits = next((int(n) for column, n in bits.items() if is_ecg(column.name)), 0)
-        counter_bits = int(bits.get(Column("nSeq"), 0))
+        counter_bits = int(bits.get(Column("NSEQ", NOT_A_SIGNAL), 0))
     except (AttributeError, KeyError, IndexError, TypeError, ValueError):
         return None
     try:
         start = datetime.strptime(f"{first['date']} {first['time']}", "%Y-%m-%d %H:%M:%S.%f")
     except (KeyError, ValueError):
         start = None
-    counts = 0 < ecg_bits <= 24 and not first.get("convertedValues")
+    counts = 0 < ecg_bits <= 24 and not first.get("convertedvalues")
     return Stated(
         fs=fs if fs > 0 else None,
-        units="mV" if counts or first.get("convertedValues") else "",
+        units="mV" if counts or first.get("convertedvalues") else "",
         start=start,
         columns=tuple(columns),
         gain=2**ecg_bits / _BITALINO_SPAN_MV if counts else None,

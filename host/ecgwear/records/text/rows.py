@@ -15,6 +15,7 @@ from ecgwear.records.text import cells
 from ecgwear.records.text.layout import Layout
 
 _BLOCK_CHARACTERS = 1 << 20
+_FEWEST_BLANKS_IN_A_GAP = 5
 _SUMMARY = re.compile(r'"?(total|sum|mean|average)', re.IGNORECASE)
 _TOKEN = re.compile(r"[^\s,;\[\]\"]+")
 _TOKEN_WITH_COMMA = re.compile(r"[^\s;\[\]\"]+")
@@ -73,10 +74,24 @@ def read_columns(
         )
     _warn(source, odd.skipped, "without samples skipped")
     _warn(source, odd.garbled, "with an unreadable sample, read as a gap")
-    if len(layout.columns) == 1 and len(odd.blank) < count / 2:
-        inner = [n for k, n in enumerate(odd.blank) if n + len(odd.blank) - k < line]
-        _warn(source, inner, "left blank, and skipped; write NaN for a missing sample")
-    return [np.concatenate(parts.pop(0) or [np.empty(0)]) for _ in wanted]
+    columns = [np.concatenate(parts.pop(0) or [np.empty(0)]) for _ in wanted]
+    if len(layout.columns) == 1 and odd.blank:
+        return [_with_blanks(source, columns[0], odd, layout.first_line + 1)]
+    return columns
+
+
+def _with_blanks(
+    source: str, values: NDArray[np.float64], odd: _Oddities, first_line: int
+) -> NDArray[np.float64]:
+    """In one column an empty cell is a blank line too. A few are spacing; a run is a gap."""
+    lines = np.array(odd.blank)
+    rows = lines - first_line - np.arange(len(lines)) - np.searchsorted(odd.skipped, lines)
+    inner = (rows > 0) & (rows < len(values))
+    missing = inner & (np.bincount(rows)[rows] >= _FEWEST_BLANKS_IN_A_GAP)
+    _warn(source, lines[missing].tolist(), "left blank, read as a gap")
+    if (spacing := inner & ~missing).sum() < len(values) / 2:  # else it is double-spaced
+        _warn(source, lines[spacing].tolist(), "left blank and skipped; write NaN for a gap")
+    return np.insert(values, rows[missing], np.nan)
 
 
 def _quickly(lines: list[str], layout: Layout, wanted: list[int]) -> NDArray[np.float64] | None:

@@ -14,7 +14,7 @@ from ecgwear.records.leads import choose_lead, is_ecg, lead_name, mv_per_unit
 from ecgwear.records.recording import UNCALIBRATED, Recording, check_length
 from ecgwear.records.text import cells
 from ecgwear.records.text.layout import Column, Layout, sniff, telling
-from ecgwear.records.text.preamble import Stated, read_preamble
+from ecgwear.records.text.preamble import NOT_A_SIGNAL, Stated, read_preamble
 from ecgwear.records.text.rows import is_run_on, read_columns, read_run_on
 from ecgwear.records.text.timing import TimeColumn, read_timebase, time_columns
 from ecgwear.records.timebase import Timebase, UnusableTimesError
@@ -88,6 +88,7 @@ def _lead_column(
         index
         for index, column in enumerate(layout.columns)
         if all(index != time.index for time in times)
+        and column.units != NOT_A_SIGNAL
         and (is_ecg(column.name) or holds_numbers(index))
     ]
     if len(indices) > max(64, len(rows)):
