@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -25,7 +26,6 @@ from ecgwear.models.markov.conditioning import BLOCK, rate_ratio
 from ecgwear.models.markov.model import WaveModel
 from ecgwear.models.markov.states import Example
 from ecgwear.models.markov.training import Recipe, train
-from ecgwear.records.places import header_lines, header_of
 from ecgwear.records.reader import locate, read
 from ecgwear.records.recording import Recording
 
@@ -66,8 +66,7 @@ def read_record(
     """
     first = read_marked(record, lead, extension, fs)
     path = locate(record)
-    header = header_of(path)
-    if all_leads and header and lead is None and extension is None:
+    if all_leads and lead is None and extension is None:
         names = [
             n for n in _OTHER_LEADS if Path(f"{path}.{n}").is_file() and n != first.lead.lower()
         ]
@@ -75,8 +74,9 @@ def read_record(
             share = (1 - _FIRST_LEAD_SHARE) / len(names)
             others = [as_example(read_marked(record, name, None, fs), share) for name in names]
             return MarkedRecord(first, [as_example(first, _FIRST_LEAD_SHARE), *others])
-        if Path(f"{path}.q1c").is_file() and len(header_lines(header)) == 3:
-            return MarkedRecord(first, [as_example(first, 1, [read(record, 1, fs)])])
+        if Path(f"{path}.q1c").is_file():
+            with suppress(EcgwearError):  # there may be no second lead
+                return MarkedRecord(first, [as_example(first, 1, [read(record, 1, fs)])])
     return MarkedRecord(first, [as_example(first)])
 
 

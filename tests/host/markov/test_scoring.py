@@ -1,0 +1,136 @@
+"""Reading experts' marks, scoring against them, and the commands."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ecgwear.delineation import delineate
+from ecgwear.evaluation import wave_scores, wave_training
+from ecgwear.evaluation.expert_waves import assign_folds, marked_stretches, read_marked, read_waves
+from ecgwear.records.annotations import write_annotations
+from tests.host.markov.synthetic import marked_ecg
+
+
+def ludb(database, count):
+    return [path.with_suffix("") for path in sorted(database("ludb").glob("*.hea"))[:count]]
+
+
+def test_waves_may_lack_bounds(tmp_path):
+    marks = [(10 * i, symbol, 0, "") for i, symbol in enumerate("(p)(V)t)+N")]
+    write_annotations(tmp_path / "x.wave", marks)
+    waves = read_waves(tmp_path / "x", "wave")
+    assert waves.kind.tolist() == ["P", "QRS", "T", "QRS"]
+    assert (waves.onset.tolist(), waves.end.tolist()) == ([0, 30, -1, -1], [20, 50, 70, -1])
+
+
+def test_a_skipped_beat_breaks_a_stretch_and_a_pause_does_not():
+    ecg = marked_ecg()
+    kept = np.arange(len(ecg.kind)) // 3 != 4
+    waves = wave_scores.Waves(ecg.kind, ecg.onset, ecg.peak, ecg.end).select(kept)
+    expected = [[ecg.onset[0], ecg.end[11]], [ecg.onset[15], ecg.end[-1]]]
+    assert marked_stretches(waves, ecg.leads[0], 250).tolist() == expected
+    ecg.leads[0, ecg.onset[12] : ecg.end[14]] = 0
+    assert marked_stretches(waves, ecg.leads[0], 250).tolist() == ecg.stretches.tolist()
+
+
+def test_folds_are_even_and_keep_a_record_together(database):
+    lead = read_marked(ludb(database, 1)[0])
+    leads = [replace(lead, name=str(n), lead=name) for n in range(20) for name in ("i", "ii")]
+    folds = assign_folds(leads)
+    assert folds[::2] == folds[1::2]
+    assert np.bincount(folds).tolist() == [8] * 5
+    assert assign_folds(leads[::-1]) == folds[::-1]
+
+
+def test_no_fold_trains_on_what_it_scores(database):
+    records = wave_training.read_records(ludb(database, 6), all_leads=False, jobs=1)
+    folds = wave_training.split(records)
+    assert sum(len(held) for _, held in folds) == 6
+    for examples, held in folds:
+        assert len(examples) + len(held) == 6
+        assert not any(np.array_equal(e.leads[0], lead.signal) for e in examples for lead in held)
+
+
+def test_errors_go_to_the_nearest_mark_within_150_ms():
+    marks, found = np.array([100, -1, 400, 900]), np.array([438, 97, np.nan, 110, 937])
+    np.testing.assert_array_equal(wave_scores.errors_ms(marks, found, 250), [-12, np.nan, 148])
+
+
+def test_an_excerpt_is_marked_as_its_record_is(database):
+    lead = read_marked(database("qtdb") / "sel100")
+    whole = wave_scores.compare(lead, delineate(lead.signal, lead.fs))
+    np.testing.assert_allclose(wave_training.score_model(lead, None).qt, whole.qt, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "limits_ms"), [("qtdb", (13, 8.5, 9.5, 22)), ("ludb", (8, 6, 7, 11))]
+)
+def test_accuracy_of_the_shipped_model(cli, database, name, limits_ms):
+    """A guard against regressions, not an estimate: the model was trained on these records."""
+    records = sorted(database(name).glob("*.hea"))[::3]
+    ran = cli("evaluate", "waves", *records, "--json", "--jobs", 1)
+    scores = json.loads(ran.out)["databases"][name]
+    assert "flatter" in ran.err
+    assert scores["p_real_percent"] > 93
+    for point, limit_ms in zip(wave_scores.HEADLINE, limits_ms, strict=True):
+        assert scores["points"][point]["mae_ms"] < limit_ms
+        assert scores["points"][point]["found_percent"] > 95
+
+
+def test_confidence_tells_the_errors_in_recorded_noise(cli, database):
+    noise = "--noise", database("nstdb") / "em", "--snr-db", 6
+    ran = cli("evaluate", "waves", *ludb(database, 40), *noise, "--json", "--jobs", 1)
+    qt = json.loads(ran.out)["databases"]["ludb"]["qt"]
+    assert qt["confident_mae_ms"] < 0.85 * qt["mae_ms"]
+
+
+def test_written_marks_score_as_the_model_does_and_a_bad_record_stops_nothing(
+    cli, database, tmp_path
+):
+    record = ludb(database, 1)[0]
+    (bad := tmp_path / "bad.hea").write_text("not a header")
+    ran = cli("delineate", bad, record, "--out", tmp_path, "--lead", "ii", "--jobs", 1)
+    assert (ran.code, ran.err.count("error:")) == (1, 1)
+    assert "QTcF" in ran.out
+    direct, stored = (
+        json.loads(cli("evaluate", "waves", record, *extra, "--json").out)["databases"]["ludb"]
+        for extra in ([], ["--test", tmp_path])
+    )
+    assert direct["points"] == stored["points"]
+
+
+@pytest.mark.parametrize(
+    "arguments", [("hmm", "--median-ms", 40), ("hsmm", "--adapt", "--steps", 5)], ids=str
+)
+def test_train_then_delineate(cli, database, tmp_path, arguments):
+    record, model = database("qtdb") / "sel16265", tmp_path / "model.npz"
+    assert cli("train", *arguments, record, "--out", model).code == 0
+    ran = cli("evaluate", "waves", record, "--model", model, "--json")
+    assert json.loads(ran.out)["databases"]["qtdb"]["points"]["qrs_onset"]["mae_ms"] < 12
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("hmm", "--wavelet", "coif0"), "No wavelet"),
+        (("hsmm", "--wavelet", "db4"), "--emissions mixture"),
+        (("hsmm", "--marks", "atr"), "marks no wave's end"),
+        (("hsmm",), "no wave marks"),
+    ],
+)
+def test_training_errors(cli, database, tmp_path, arguments, words):
+    ran = cli("train", *arguments, database("mitdb") / "100", "--out", tmp_path / "model.npz")
+    assert ran.code == 1
+    assert words in ran.err
+    assert not list(tmp_path.iterdir())
+
+
+def test_reproduction(cli, database, tmp_path, monkeypatch):
+    monkeypatch.setattr("ecgwear.models.markov.mixtures._SIZES", (2,))
+    ran = cli("reproduce", "markov", *ludb(database, 10), "--out", tmp_path, "--json", "--jobs", 1)
+    raw, wavelet, _, hsmm = json.loads(ran.out)["models"].values()
+    assert np.trace(wavelet["confusion_percent"]) > np.trace(raw["confusion_percent"])
+    assert abs(hsmm["segments_per_wave"] - 1) < abs(wavelet["segments_per_wave"] - 1)
+    assert (tmp_path / "markov-durations.png").read_bytes().startswith(b"\x89PNG")
