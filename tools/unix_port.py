@@ -13,7 +13,8 @@
 
 A keyword that is a buffer arrives as a bytearray in `inputs`; any other arrives as its `repr`
 reads. Whatever buffers the snippet puts in `outputs` come back as bytes. With `viper=False`,
-kernels run as plain bytecode, to measure what viper gains.
+kernels run as plain bytecode, to measure what viper gains. A new global may allocate, so lock the
+heap inside a function.
 """
 
 import os

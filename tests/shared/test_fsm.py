@@ -30,7 +30,7 @@ def random_model(seed=0, symbols=7, **settings):
     words = [bytes(rng.integers(0, symbols, size).tolist()) for size in (2, 3, 4)]
     targets = machine.build(words, symbols).targets
     costs = rng.integers(0, 1024, targets.shape) / 256
-    model = Model(targets, costs, quantizer.PERCENTILES[symbols], 360, 25, 2.1, 2, 20)
+    model = Model(targets, costs, quantizer.PERCENTILES[symbols], 360, 25, 1.9, 2, 20)
     return replace(model, **settings)
 
 
@@ -45,7 +45,8 @@ def extreme(seed=0, count=6000):
         rng.choice([GAP, -32767, -32766, 32767, 0], count // 6),
         rng.integers(-32767, 32768, count // 6) >> rng.integers(0, 15, count // 6),
     ]
-    return np.concatenate(parts).astype(np.int16)
+    pieces = np.concatenate(parts).astype(np.int16).reshape(-1, 100)
+    return np.concatenate([pieces[:15], rng.permutation(pieces[15:])]).ravel()
 
 
 def run(table, samples, chunks=(1 << 30,), fs=360, rows=events.MIN_OUTBOX_ROWS):
@@ -92,7 +93,7 @@ def test_ratio_and_alerts_follow_the_equations(ecg, symbols, wild):
     assert np.array_equal(~np.isnan(ratio), known)
     assert np.allclose(ratio[known], expected[known])
 
-    threshold = round(np.percentile(expected[721:], 70), 2) + 0.001
+    threshold = round(np.percentile(expected[721:], 70), 2) - 0.019
     rows = run(replace(model, threshold=threshold).section(), samples)
     assert [row[:6] for row in rows] == list(obvious_alerts(expected, threshold, hold=7))
 
@@ -137,7 +138,7 @@ def test_the_window_keeps_its_duration(fs, window):
 
 @given(st.lists(st.integers(1, 900), min_size=1, max_size=5), st.integers(3, 40))
 def test_neither_chunks_nor_a_full_outbox_change_the_answer(chunks, rows):
-    table, samples = random_model().section(), extreme(count=3000)
+    table, samples = random_model().section(), extreme()
     whole = run(table, samples, rows=1000)
     assert len(whole) > 10
     assert run(table, samples, chunks, rows=rows) == whole
@@ -210,15 +211,17 @@ def test_micropython_agrees_and_allocates_nothing(tool, case):
         from array import array
         from ecgcore import events, fsm
 
-        samples, outbox = array("H", inputs["samples"]), events.new_outbox(2000)
-        detector = fsm.PlainDetector(memoryview(inputs["table"]), 360000, outbox)
-        position = 0
-        micropython.heap_lock()
-        while position < len(samples):
-            position = detector.feed(samples, position, min(position + 3, len(samples)))
-        detector.finish()
-        micropython.heap_unlock()
-        outputs["rows"] = outbox[1 : 1 + events.ROW * outbox[0]]
+        def rows(samples):
+            outbox, position = events.new_outbox(2000), 0
+            detector = fsm.PlainDetector(memoryview(inputs["table"]), 360000, outbox)
+            micropython.heap_lock()
+            while position < len(samples):
+                position = detector.feed(samples, position, min(position + 3, len(samples)))
+            detector.finish()
+            micropython.heap_unlock()
+            return outbox[1 : 1 + events.ROW * outbox[0]]
+
+        outputs["rows"] = rows(array("H", inputs["samples"]))
         """,
         table=table,
         samples=samples,

@@ -60,7 +60,7 @@ def test_the_unix_port_passes_data_and_can_drop_viper(tool, viper, kind):
     tool("micropython")
     snippet = """
         from ecgcore import fsm
-        outputs["back"] = inputs["data"] * inputs["times"]
+        outputs["back"] = bytes(inputs["data"]) * inputs["times"]
         fsm._set_levels([0] * 99, [0] * 999).missing
     """
     with pytest.raises(RuntimeError, match=kind):  # only bytecode takes lists for pointers

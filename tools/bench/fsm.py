@@ -25,19 +25,21 @@ _TIMING = """
     from time import ticks_diff, ticks_us
     from ecgcore import events, fsm
 
-    samples, outbox, times = array("H", inputs["samples"]), events.new_outbox(), []
-    for _ in range(15):
+    def microseconds(samples, chunk):
+        outbox = events.new_outbox()
         detector = fsm.PlainDetector(inputs["table"], 360000, outbox)
-        first = detector.feed(samples, 0, len(samples))
+        at = detector.feed(samples, 0, len(samples))
+        stop = at + 1080
         micropython.heap_lock()
         start = ticks_us()
-        for at in range(first, first + 1080, inputs["chunk"]):
-            detector.feed(samples, at, at + inputs["chunk"])
+        while at < stop:
+            at = detector.feed(samples, at, at + chunk)
             outbox[0] = 0
         elapsed = ticks_diff(ticks_us(), start)
         micropython.heap_unlock()
-        times.append(elapsed)
-    print(min(times))
+        return elapsed
+
+    print(min(microseconds(array("H", inputs["samples"]), inputs["chunk"]) for _ in range(15)))
 """
 
 

@@ -58,6 +58,6 @@ def test_the_command_comes_close_to_the_thesis_and_draws(cli, database, tmp_path
 
 def test_the_shipped_model_on_test_records(database):
     section = export.shipped_section(b"ADFS")
-    examples = [plain_detector.load(database("mitdb") / name) for name in ("100", "221", "228")]
+    examples = [plain_detector.load(database("mitdb") / name) for name in ("100", "200", "233")]
     tally = sum((plain_detector.score(section, e) for e in examples), plain_detector.Tally())
-    assert tally.se > 50 and tally.sp > 80
+    assert tally.se > 70 and tally.sp > 98

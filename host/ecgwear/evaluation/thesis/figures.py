@@ -30,9 +30,10 @@ def draw_roc(curves: list[dict[str, Any]], record: str, path: Path) -> Path:
     for curve in curves:
         best = curve["test"]
         label = f"{_title(curve)}: {best['accuracy']:.1f}% at T = {best['threshold']:.2f}"
-        (line,) = axes.plot([100 - sp for sp in curve["sp"]], curve["se"], label=label)
+        dashes = "-" if curve["published"] else "--"
+        (line,) = axes.plot([100 - sp for sp in curve["sp"]], curve["se"], dashes, label=label)
         axes.plot(100 - best["sp"], best["se"], "o", color=line.get_color())
-    axes.set(xlim=(-0.5, 30), ylim=(50, 100.5), ylabel="Sensitivity (%)")
+    axes.set(xlim=(-1, 60), ylim=(0, 101), ylabel="Sensitivity (%)")
     axes.set(xlabel="100 - specificity (%)", title=f"PVCs of record {record}, T from 1.8 to 3.2")
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right", title="Best mean of Se and Sp, on these labels")
@@ -54,7 +55,7 @@ def _draw_machine(axes: Axes, model: machine.Machine) -> None:
             if target:
                 onward = len(model.prefixes[target]) > len(prefix)
                 _draw_edge(axes, places[state], places[target], symbol, onward)
-    axes.set(xlim=(-0.4, 4.4), ylim=(0.45 - len(model.words), 0.55))
+    axes.set(xlim=(-0.4, 4.4), ylim=(0.3 - len(model.words), 0.6))
     axes.set_aspect("equal")
     axes.axis("off")
 
@@ -64,7 +65,10 @@ def _draw_edge(
 ) -> None:
     (x0, y0), (x1, y1) = start, end
     colour, shrink = "black" if onward else _FALLBACK, _NODE_POINTS / 2
-    bend = 0.0 if onward else 0.22 if y0 != y1 else 0.4 if y0 == 0 else -0.4
+    if y0 == y1:  # away from the other word
+        bend = 0.0 if onward else 0.4 if y0 == 0 else -0.4
+    else:  # a long edge that bent would pass through a state
+        bend = 0.0 if onward or abs(x1 - x0) > 1 else 0.22
     along = 0.5 if y0 == y1 or onward else 0.3  # off the middle, where edges cross
     bulge = 2 * along * (1 - along) * bend
     label = (x0 + along * (x1 - x0) + bulge * (y1 - y0), y0 + along * (y1 - y0) - bulge * (x1 - x0))

@@ -13,10 +13,10 @@ from ecgwear.models.antidictionary.ratio import RatioTrace
 # The thesis gives percentiles for seven symbols only (equation 5.4). The others nest with those.
 PERCENTILES = {
     3: (10, 90),
-    5: (1.5, 25, 75, 98.5),
+    5: (1.5, 10, 90, 98.5),
     7: (1.5, 10, 25, 75, 90, 98.5),
     9: (1.5, 5, 10, 25, 75, 90, 95, 98.5),
-    11: (0.5, 1.5, 5, 10, 25, 75, 90, 95, 98.5, 99.5),
+    11: (1.5, 5, 10, 25, 40, 60, 75, 90, 95, 98.5),
 }
 _STEP = 8192
 
