@@ -39,13 +39,13 @@ class micropython:
 
 
 @functools.cache
-def _source_digest() -> int:
-    return zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.rglob("*.py"))))
+def _source_digest(package: Path) -> int:
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(package.glob("*.py"))))
 
 
 def glue(function: _F) -> _F:
     import numba
 
-    # numba's cache, filed by name, misses a change to a kernel that lives in another file.
-    function.__qualname__ += f"_{_source_digest():08x}"
+    # numba's cache, filed by name, misses a change to a kernel that lives in a file beside it.
+    function.__qualname__ += f"_{_source_digest(Path(function.__code__.co_filename).parent):08x}"
     return cast(_F, numba.njit(cache=True, nogil=True)(function))
