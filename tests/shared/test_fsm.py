@@ -115,8 +115,8 @@ def test_a_dead_start_or_stretch_neither_skews_the_levels_nor_alerts(ecg, filler
     trace = RatioTrace(SHIPPED, 360)
     trace.feed(samples)
     clean = RatioTrace(SHIPPED, 360)
-    clean.feed(ecg)
-    assert np.allclose(trace.levels(), clean.levels(), atol=1, rtol=0.05)
+    clean.feed(np.concatenate([dead[:360], ecg]))  # a line is flat after one second
+    assert trace.levels() == clean.levels()
     indices = np.array(run(SHIPPED, samples))[:, 1]
     assert not np.any((indices < 57000) | (indices > 66030) & (indices < 102000))
     assert np.sum(indices > 102000) > 20

@@ -38,7 +38,7 @@ def test_early_selection_never_sees_what_it_scores(database):
 def test_the_second_threshold_parts_pacs_from_normal_beats():
     peaks, classes = np.array([1.0, 1.2, 1.8, 1.9, 3.0]), np.array([NORMAL, NORMAL, PAC, PAC, PVC])
     assert 1.2 <= protocol.second_threshold(peaks, classes, 2.5) < 1.8
-    assert protocol.second_threshold(peaks[::-1].copy(), classes, 2.5) == 2.5
+    assert protocol.second_threshold(peaks[[2, 3, 0, 1, 4]], classes, 2.5) == 2.5
 
 
 def test_the_command_comes_close_to_the_thesis_and_draws(cli, database, tmp_path):

@@ -87,7 +87,7 @@ def _draw_edge(
 
 
 def draw_machines(curves: list[dict[str, Any]], path: Path) -> Path:
-    figure = Figure((12, 6.4), layout="constrained")
+    figure = Figure((12, 7.2), layout="constrained")
     for axes, curve in zip(figure.subplots(2, 2).ravel(), curves, strict=True):
         _draw_machine(axes, machine.build([words.parse(word) for word in curve["words"]], 7))
         axes.set_title(_title(curve))
