@@ -88,7 +88,7 @@ def overview(study: Study, clock: Clock) -> str:
         most = max(counts.max(), 1)
         parts += [
             _title(bottom - 16, f"{name.upper()}s", f"in {duration(bin_s)}"),
-            text(_LEFT - 5, bottom - 20, f"{most:g}", "end"),
+            text(_LEFT - 5, bottom - 20, f"{most:g}" * bool(counts.any()), "end"),
             path(f"M{_LEFT} {bottom}H{_RIGHT}", "rule"),
             path(_bars(edges, 26 * counts / most, bottom), style),
         ]

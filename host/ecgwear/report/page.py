@@ -139,10 +139,10 @@ def _summary(numbers: _Numbers, clock: Clock) -> Iterable[str]:
         return
     words = f"{count(numbers['beats'], 'beat')} at a mean rate of {rate['mean_bpm']:.0f} bpm"
     if rate["min_bpm"]:
-        words += f", from {rate['min_bpm']:.0f} (at {clock(rate['min_at_s'])})"
-        words += f" to {rate['max_bpm']:.0f} (at {clock(rate['max_at_s'])})"
+        words += f", from {rate['min_bpm']:.0f} (at\xa0{clock(rate['min_at_s'])})"
+        words += f" to {rate['max_bpm']:.0f} (at\xa0{clock(rate['max_at_s'])})"
     longest = figure(rate["longest_rr_ms"] / 1000, 2, "s")
-    yield f"{words}. The longest RR interval is {longest} (at {clock(rate['longest_rr_at_s'])})."
+    yield f"{words}. The longest RR interval is {longest} (at\xa0{clock(rate['longest_rr_at_s'])})."
     yield " ".join(_ectopy_in_words(numbers[kind], kind.upper()) for kind in ("pvc", "pac"))
     names = {episode["name"] for episode in numbers["episodes"]}
     seen, unseen = [], []
@@ -154,8 +154,8 @@ def _summary(numbers: _Numbers, clock: Clock) -> Iterable[str]:
             seen.append(f"{title} for {percent(numbers['af_burden_pct'])} of the readable time.")
         else:
             lengths_s = [e["duration_s"] for e in numbers["episodes"] if e["name"] == name]
-            longest = f"the longest {duration(max(lengths_s))}"
-            seen.append(f"{title}: {count(len(lengths_s), 'episode')}, {longest}.")
+            number = count(len(lengths_s), "episode") + ", the longest" * (len(lengths_s) > 1)
+            seen.append(f"{title}: {number} of {duration(max(lengths_s))}.")
     seen += [f"Not detected: {', '.join(unseen)}."] if unseen else []
     seen += [f"{count(len(numbers['symptoms']), 'symptom')} marked."] * bool(numbers["symptoms"])
     yield " ".join(seen)
@@ -167,9 +167,8 @@ def _ectopy_in_words(beats: _Numbers, name: str) -> str:
     groups = [count(beats[f"{kind}s"], kind) for kind in ("couplet", "run") if beats[f"{kind}s"]]
     words = f"{count(beats['count'], name)} ({percent(beats['burden_pct'])})"
     words += f", with {' and '.join(groups)}" if groups else ""
-    return words + (
-        f", the longest of {beats['longest_run_beats']} beats." if beats["runs"] else "."
-    )
+    words += ", the longest" if beats["runs"] > 1 else ""
+    return words + (f" of {beats['longest_run_beats']} beats." if beats["runs"] else ".")
 
 
 def _ectopy(numbers: _Numbers) -> str:

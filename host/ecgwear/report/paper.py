@@ -14,6 +14,10 @@ _UNITS_PER_S = 250
 _WIDTH, _HEIGHT, _LEFT, _TOP = 1850, 350, 50, 50
 _GAINS_MM_PER_MV = (10, 5, 2.5, 1)
 _DRAWN_HZ = 250
+_SHORTEST_WRITTEN_RR_MS = 340
+# Looking steps up is far faster than formatting them, and a report has a million.
+_LONGEST_STEP = 999
+_STEP_WORDS = np.array([f"{step: d}" for step in range(-_LONGEST_STEP, _LONGEST_STEP + 1)], "S4")
 
 
 def _ruling(width: int, height: int) -> str:
@@ -35,20 +39,25 @@ def _levelled(values: Floats, fs: float) -> Floats:
     known = np.flatnonzero(np.isfinite(values))
     if not len(known):
         return values
-    blocks = np.array_split(known, max(1, round(len(known) / (1.5 * fs))))
-    levels = [np.sort(values[block])[len(block) // 2] for block in blocks]
-    return values - np.interp(np.arange(len(values)), [b[len(b) // 2] for b in blocks], levels)
+    count = max(1, round(len(known) / (1.5 * fs)))
+    blocks = known[: len(known) // count * count].reshape(count, -1)
+    middle = blocks.shape[1] // 2
+    levels = np.sort(values[blocks])[:, middle]
+    return values - np.interp(np.arange(len(values)), blocks[:, middle], levels)
 
 
 def _trace(x: Floats, y: Floats) -> str:
     """Whole steps from point to point, which take a third of the bytes that positions do."""
     moves = []
-    for first, stop in runs(np.isfinite(y)):
-        points = np.rint(np.column_stack([x[first:stop], y[first:stop]])).astype(int)
-        steps = np.diff(points, axis=0)
-        flat = tuple(steps[steps.any(axis=1)].ravel().tolist())
-        moves.append(f"M{points[0, 0]} {points[0, 1]}l0 0" + " %d" * len(flat) % flat)
-    return "".join(moves).replace(" -", "-")
+    for first, stop in runs(np.isfinite(y)).tolist():
+        points = np.rint([x[first:stop], y[first:stop]]).astype(int)
+        # A point that neither moves on nor turns sharply adds nothing that print could show.
+        across, down = np.abs(np.diff(points, prepend=-_LONGEST_STEP))
+        points = points[:, (across > 0) | (down > 2)]
+        words = _STEP_WORDS.take(np.diff(points).T + _LONGEST_STEP, mode="clip")
+        steps = words.tobytes().translate(None, b"\0").decode()
+        moves.append(f"M{points[0, 0]} {points[1, 0]}l0 0{steps}")
+    return "".join(moves)
 
 
 def _gain(study: Study, span: float, room: float, gains: tuple[float, ...]) -> tuple[float, str]:
@@ -88,11 +97,11 @@ def strip(study: Study, from_s: float, marked_s: tuple[float, float] | None) -> 
         parts.append(path(f"M0 {foot:.0f}h8v{-gain:g}h26v{gain:g}h8", "trace"))
     places = x(first + group * np.arange(len(values)) + (group - 1) / 2)
     parts.append(path(_trace(places, zero - gain * values), "trace"))
-    beats = range(*np.searchsorted(rhythm.found.beats, [first, stop]))
-    for beat, at in zip(beats, x(rhythm.found.beats[beats.start : beats.stop]), strict=True):
-        label, rr_ms = str(rhythm.found.labels[beat]), float(rhythm.rr_ms[beat])
+    beats = slice(*np.searchsorted(rhythm.found.beats, [first, stop]))
+    columns = x(rhythm.found.beats[beats]), rhythm.found.labels[beats], rhythm.rr_ms[beats]
+    for number, (at, label, rr_ms) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
         parts.append(text(at, -18, label, f"beat {label}"))
-        if beat > beats.start and rr_ms > 340:
+        if number and rr_ms > _SHORTEST_WRITTEN_RR_MS:
             parts.append(text(at - rr_ms / 2000 * _UNITS_PER_S, -18, f"{rr_ms:.0f}", "rr"))
     body = f'<g transform="translate(5 {_TOP})">{"".join(parts)}</g>'
     picture = svg.picture(_WIDTH + 10, _TOP + _HEIGHT + 16, "ECG strip", [body], "paper")
@@ -122,4 +131,6 @@ def typical(study: Study, beat: TypicalBeat) -> tuple[str, str]:
         parts.append(f'<circle class="peak" cx="{x(at_s):.0f}" cy="{level:.0f}" r="7"/>')
         below = label in "QS" or (label != "R" and level > nearby)
         parts.append(text(x(at_s), level + (44 if below else -20), label, "beat peak"))
-    return svg.picture(width, height + 44, "The typical beat", parts, "paper"), f"100 mm/s, {scale}"
+    return svg.picture(
+        width, height + 44, "The typical beat", parts, "paper"
+    ), f"100 mm/s, {scale}".replace(" m", "\xa0m")

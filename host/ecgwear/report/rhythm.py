@@ -22,6 +22,7 @@ Spans = NDArray[np.int64]
 RATE_WINDOW_BEATS = 8
 SINGLE_BEAT_ALERTS = ("pvc", "pac")
 
+_RUN_LABELS = {"couplet": "V", "ventricular_run": "V", "supraventricular_run": "S"}
 _NN_RANGE_MS = (300, 2000)
 _NN_NEIGHBOURS = 11
 _NN_TOLERANCE = 0.3
@@ -194,6 +195,13 @@ def episodes(rhythm: Rhythm) -> list[dict[str, Any]]:
             continue
         end = rhythm.length if alert.end is None else alert.end
         first, stop = np.searchsorted(found.beats, [alert.onset, end + 1])
+        if label := _RUN_LABELS.get(alert.name):
+            # The alert is for a run's first beat, or closes on the beat after it: count the run.
+            stop = max(stop, first + 2)
+            if len(own := np.flatnonzero(found.labels[first:stop] == label)):
+                stop = first + own[-1] + 1
+                end = int(found.beats[stop - 1])
+            stop = min(stop, len(found.beats))
         result.append(
             {
                 "name": alert.name,

@@ -13,7 +13,7 @@ from ecgwear.report.rhythm import RATE_WINDOW_BEATS
 from ecgwear.report.study import Study
 from ecgwear.report.wording import ALERT_TITLES, Clock, count, duration, figure
 
-_BUDGET_BYTES = 3_500_000
+_BUDGET_BYTES = 4_200_000
 _PRINTED_OF_A_KIND = 2
 _PRINTED_SYMPTOMS = 20
 _LEAD_IN_S = 2.0
@@ -103,6 +103,6 @@ def strips(study: Study, clock: Clock) -> str:
             folded = "".join(picture for _, picture in sorted(pictures[printed:]))
             note = f"{kind[0].title}: {len(kind) - printed:,} more"
             if len(pictures) < len(kind):
-                note += f" ({len(kind) - len(pictures):,} of them only in the JSON file)"
+                note += f", {len(kind) - len(pictures):,} of them without a strip"
             parts.append(f"<details><summary>{note}</summary>{folded}</details>")
     return "".join([*parts, *(strip.html(study, clock) for strip in _examples(study))])

@@ -74,6 +74,18 @@ def test_ectopic_beats_are_grouped():
     }
 
 
+def test_a_run_is_its_ectopic_beats_wherever_its_alert_ends():
+    alerts = [
+        Alert("couplet", 1000, 1000, "low", 0, 0),
+        Alert("ventricular_run", 2500, 4000, "high", 0, 0),
+    ]
+    found = rhythm.episodes(measured([500] * 8, "NVVNVVVNN", alerts))
+    assert [(e["beats"], e["duration_s"], e["mean_bpm"]) for e in found] == [
+        (2, 0.5, 120),
+        (3, 1, 120),
+    ]
+
+
 def test_rounding_never_hides_a_finding():
     assert [percent(x) for x in (0, 0.01, 12.34, 99.99, 100)] == [
         "0%",
