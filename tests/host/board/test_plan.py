@@ -1,7 +1,12 @@
+import ast
+import os
+import subprocess
+import sys
+
 import pytest
 
 from ecgcore import settings, tables
-from ecgwear.board import plan
+from ecgwear.board import bundle, plan
 from ecgwear.board.remote import Interpreter
 from ecgwear.errors import EcgwearError, EcgwearWarning
 
@@ -13,6 +18,14 @@ def planned(held, shipped=NEW, **wanted):
     wish = plan.Wish(FIRMWARE, shipped, **wanted)
     listing = {name: plan.digest(data) for name, data in held.items()}
     return wish.plan(listing, {name: held[name] for name in wish.names_to_read(listing)})
+
+
+def test_another_process_compiles_the_same_bytes():
+    """Or a second run would copy everything again."""
+    code = "from ecgwear.board import bundle; print(bundle.firmware())"
+    environment = os.environ | {"PYTHONHASHSEED": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    assert ast.literal_eval(printed) == bundle.firmware()
 
 
 def test_shipped_tables_are_updated_and_the_users_are_not():

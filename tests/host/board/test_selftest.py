@@ -3,6 +3,7 @@ import json
 import pytest
 
 from ecgwear.board import bundle, selftest
+from ecgwear.board.bundle import firmware as compile_afresh
 
 
 def test_a_sound_board_passes_and_keeps_its_files(cli, flashed, files_on):
@@ -30,7 +31,10 @@ def test_a_kernel_that_computes_otherwise_fails_the_test(cli, flashed, tmp_path)
     source = bundle.sources()["ecgcore/codec.py"].read_text()
     assert "crc = 0xFFFF" in source
     (tmp_path / "codec.py").write_text(source.replace("crc = 0xFFFF", "crc = 0xFFFE"))
-    faulty = bundle.compile_module(tmp_path / "codec.py", "ecgcore/codec.py", "x64")
+    sources = bundle.sources() | {"ecgcore/codec.py": tmp_path / "codec.py"}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(bundle, "sources", lambda: sources)
+        faulty = compile_afresh("x64")["ecgcore/codec.mpy"]
     board.twins = board.twins | {bundle.firmware()["ecgcore/codec.mpy"]: faulty}
     with board:
         ran = cli("selftest", "--port", board.port)

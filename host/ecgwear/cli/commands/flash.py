@@ -43,7 +43,7 @@ def _say_outcome(outcome: "Outcome") -> None:
     if outcome.own_tables:
         output.say("It has your own tables, not the shipped ones.")
     if outcome.settings["secure"] and outcome.pairing_open:
-        output.say("It accepts one pairing in the next two minutes; after that, press BOOT first.")
+        output.say("It accepts one pairing in the next two minutes, or after a press of BOOT.")
     elif outcome.settings["secure"]:
         output.say("Any bonds are kept. To pair a new computer, press BOOT first.")
     steps = {"device status": "connect over BLE, and pair if need be"}
