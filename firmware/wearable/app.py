@@ -1,6 +1,7 @@
 """Start-up and the main loop."""
 
 import gc
+import sys
 from time import sleep_ms, ticks_ms  # type: ignore[attr-defined]
 
 import machine
@@ -31,11 +32,22 @@ _WATCHDOG_AT_REPL_MS = const(3_600_000)
 _LAST_INDEX = const(0x3FF00000)
 
 
+def _load_settings(health: Health) -> dict:
+    from wearable.stored_settings import load
+
+    settings = load(health)
+    # The code that checks them is not needed again, and the heap that it takes is.
+    for package, name in (("wearable", "stored_settings"), ("ecgcore", "settings")):
+        delattr(sys.modules[package], name)
+        del sys.modules[package + "." + name]
+    return settings
+
+
 class Wearable:
     def __init__(self) -> None:
         health = self.health = Health()
         health.set(wire.WATCHDOG_RESET, machine.reset_cause() == machine.WDT_RESET)
-        settings = self.settings = flash.load_settings(health)
+        settings = self.settings = _load_settings(health)
         # The BLE stack takes its memory before the heap has grown into it.
         radio = self.radio = Radio(settings, health)
         ring = self.ring = Ring()
@@ -77,7 +89,7 @@ class Wearable:
         if info is None:
             return False
         segment = flash.next_segment(self.card.last_recording(), self.health)
-        self.ring.begin(segment, info, self.analysis.begin(info[6]))
+        self.ring.begin(segment, info, self.analysis.begin(self.source.fs_mhz))
         self.radio.publish(wire.INFO, self.ring.info)
         if self.settings["record"]:
             self.recorder.begin()

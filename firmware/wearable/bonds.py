@@ -21,6 +21,7 @@ class Bonds:
     def __init__(self, button_pin: int) -> None:
         self._button = Pin(button_pin, Pin.IN, Pin.PULL_UP) if button_pin >= 0 else None
         self._secrets: list[tuple[int, bytes, bytes]] = []
+        self.hidden: tuple = ()
         self._pressed_ms: int | None = None
         self._opened_ms = ticks_ms()
         data = flash.read(_FILE)
@@ -35,15 +36,20 @@ class Bonds:
                 at = end
 
     def get(self, kind: int, index: int, key: memoryview | None) -> bytes | None:
-        found = [s[2] for s in self._secrets if s[0] == kind and (not key or s[1] == bytes(key))]
+        wanted = bytes(key) if key else None
+        found = [s[2] for s in self._secrets if s[0] == kind and wanted in (None, s[1])]
+        if wanted in self.hidden:
+            return None
         index = 0 if key else index
         return found[index] if index < len(found) else None
 
     def put(self, kind: int, key: memoryview, value: memoryview | None) -> bool:
         """Store or delete. The stack deletes a bond for anyone who claims its address and asks
-        to pair again, so deleting needs the window too."""
+        to pair again, so deleting needs the window too. Refused either, it would try for ever:
+        so outside the window it is told yes, and that peer's keys are hidden until it leaves."""
         if kind in _PEER_TYPES and not self.open:
-            return False
+            self.hidden = (bytes(key),)
+            return True
         kept = [s for s in self._secrets if s[0] != kind or s[1] != bytes(key)]
         if value is not None:
             kept.append((kind, bytes(key), bytes(value)))

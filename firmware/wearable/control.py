@@ -1,13 +1,11 @@
 """Carries out the requests written to the control characteristic."""
 
-import os
 import struct
-from binascii import crc32
 from time import ticks_diff  # type: ignore[attr-defined]
 
 from micropython import const
 
-from ecgcore import settings, tables, wire
+from ecgcore import wire
 from wearable import flash
 from wearable.card import recording_path
 from wearable.transfer import Transfer
@@ -18,10 +16,6 @@ if TYPE_CHECKING:
 
     from wearable.app import Wearable
 
-_UPLOAD = "/upload"
-_TABLES = const(0)
-_SETTINGS = const(1)
-_LARGEST_SETTINGS = const(2048)
 _REBOOT_AFTER_MS = const(500)  # time for the reply to leave
 _ENOENT = const(2)
 
@@ -89,22 +83,17 @@ class Control:
             total = self.transfer.send_blocks(recording_path(segment), first, count)
             return struct.pack("<BI", wire.OK, total)
         elif command == wire.READ_SETTINGS:
-            self.transfer.send(flash.read(flash.GOOD_SETTINGS) or settings.encode({}))
+            self.transfer.send(flash.read(flash.GOOD_SETTINGS) or b"")
         elif command == wire.UPLOAD_BEGIN:
+            from wearable.upload import Upload  # seldom needed, so not kept on the heap before
+
             self._close_upload()
-            self._kind, self._size, self._crc = _fields("<BII", payload)
-            most = _LARGEST_SETTINGS if self._kind else tables.MAX_BYTES
-            if self._kind > _SETTINGS or self._size > most:
-                return wire.INVALID
-            self._upload = open(_UPLOAD, "wb")
-        elif command == wire.UPLOAD_DATA:
-            offset = _fields("<H", payload[:2])[0]
-            expected = self._upload and offset == self._upload.tell()
-            if not expected or offset + len(payload) - 2 > self._size:
-                return wire.INVALID
-            self._upload.write(payload[2:])
+            self._upload = Upload(*_fields("<BII", payload))
+        elif command == wire.UPLOAD_DATA and self._upload:
+            self._upload.write(_fields("<H", payload[:2])[0], payload[2:])
         elif command == wire.UPLOAD_COMMIT and self._upload:
-            self._commit()
+            upload, self._upload = self._upload, None
+            upload.commit(board.settings["secure"])
         elif command == wire.REBOOT and payload == b"boot":
             self._reboot_ms = now_ms
         elif command == wire.FORGET and payload == b"bond":
@@ -132,18 +121,3 @@ class Control:
         upload, self._upload = self._upload, None
         if upload:
             upload.close()
-
-    def _commit(self) -> None:
-        """Check what reached the flash. It takes effect at the next boot."""
-        self._close_upload()
-        crc = 0
-        with open(_UPLOAD, "rb") as file:
-            while part := file.read(256):
-                crc = crc32(part, crc)
-            if crc != self._crc or file.tell() != self._size:
-                raise ValueError
-        if self._kind == _SETTINGS:
-            new = settings.complete(settings.decode(flash.read(_UPLOAD) or b""))
-            if self._board.settings["secure"] and not new["secure"]:
-                raise ValueError  # opening a board takes a cable
-        os.rename(_UPLOAD, flash.NEW_TABLES if self._kind == _TABLES else flash.SETTINGS)

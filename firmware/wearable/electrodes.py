@@ -1,5 +1,6 @@
 """The source that samples an AD8232-style front end."""
 
+import struct
 from time import ticks_add, ticks_diff, ticks_us  # type: ignore[attr-defined]
 
 from machine import ADC, Pin, Timer
@@ -11,7 +12,7 @@ from wearable.health import Health
 from wearable.ring import SAMPLES, Ring
 
 _SOURCE = const(1)
-_REFERENCE_MV = const(1650)  # where the front end rests: half its supply
+_REFERENCE_MV = const(1130)  # where the front end rests: half its supply, after the divider
 # A lead-off comparator chatters with the mains, so it must stay low this long.
 _SETTLE_US = const(100_000)
 
@@ -19,17 +20,17 @@ _SETTLE_US = const(100_000)
 class Electrodes:
     def __init__(self, settings: dict, ring: Ring, health: Health) -> None:
         self._ring, self._health = ring, health
-        self._rate_hz, self._gain = settings["rate_hz"], settings["gain"]
-        self._period_us = 1_000_000 // self._rate_hz
+        self.fs_mhz, self._gain = settings["rate_hz"] * 1000, settings["gain"]
+        self._period_us = 1_000_000 // settings["rate_hz"]
         self._adc = ADC(Pin(settings["ecg_pin"]), atten=ADC.ATTN_11DB)
         pins = (settings["lead_off_pin_1"], settings["lead_off_pin_2"])
         self._lead_off = [Pin(number, Pin.IN) for number in pins if number >= 0]
         self._settling_us = 0
 
-    def open(self) -> list:
+    def open(self) -> bytes:
         # A sample is the millivolts at the pin, so the front end's gain is the counts per mV.
-        scale = [self._rate_hz * 1000, 0, _REFERENCE_MV, self._gain, b"mV", b"ECG", b"", 0]
-        return [wire.MAGIC, wire.VERSION, _SOURCE, 0, 0, 0] + scale
+        scale = (self.fs_mhz, 0, _REFERENCE_MV, self._gain, b"mV", b"ECG", b"", 0)
+        return struct.pack(wire.INFO_LAYOUT, wire.MAGIC, wire.VERSION, _SOURCE, 0, 0, 0, *scale)
 
     def start(self) -> None:
         self._due_us = ticks_add(ticks_us(), self._period_us)

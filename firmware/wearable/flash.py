@@ -2,7 +2,7 @@
 
 import os
 
-from ecgcore import settings, tables, wire
+from ecgcore import tables
 from wearable.health import Health
 
 SETTINGS = "/settings.cfg"
@@ -25,26 +25,6 @@ def write(path: str, data: bytes) -> None:
     with open("/scratch", "wb") as file:
         file.write(data)
     os.rename("/scratch", path)
-
-
-def load_settings(health: Health) -> dict:
-    """The settings, or failing them their spare copy, or failing that the defaults."""
-    for path in (SETTINGS, GOOD_SETTINGS):
-        data = read(path)
-        if data is None:
-            continue
-        try:
-            values = settings.complete(settings.decode(data))
-        except ValueError as error:
-            health.fault(error, wire.BAD_SETTINGS)
-            continue
-        try:
-            if data != read(GOOD_SETTINGS):
-                write(GOOD_SETTINGS, data)
-        except OSError as error:
-            health.fault(error)
-        return values
-    return settings.complete({})
 
 
 def next_segment(last_on_card: int, health: Health) -> int:

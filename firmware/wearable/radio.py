@@ -38,6 +38,7 @@ _NO_INPUT_OUTPUT = const(3)
 _LARGEST_PAYLOAD = const(244)
 _MOST_REQUESTS = const(4)
 _ADVERTISING_US = const(100_000)
+_CHALLENGE_MS = const(2000)  # a bonded central encrypts by itself sooner
 _STRANGER_MS = const(30_000)  # then the board's one connection is freed for its wearer
 
 
@@ -50,6 +51,7 @@ class Radio:
         self.link = 0  # changes whenever trust does, so that others drop what they were doing
         self.payload_bytes = 20
         self._connection: int | None = None
+        self._second: int | None = None
         self._trusted = self._advertising = self._challenged = False
         self._connected_ms = 0
         self._beat = bytearray(4)
@@ -84,30 +86,36 @@ class Radio:
 
     def _irq(self, event: int, data: "Any") -> "Any":
         """Runs on the stack's task, with little stack of its own: it only notes and answers."""
+        if event == _GET_SECRET:
+            return self.bonds.get(*data)
+        if event == _SET_SECRET:
+            return self.bonds.put(*data)
+        if self._connection is None and event in (_CONNECT, _MTU_EXCHANGED, _ENCRYPTION_UPDATE):
+            # ESP-IDF can report either of the others before the connection itself.
+            self._connection, self._connected_ms, self._challenged = data[0], ticks_ms(), False
+            self._trust(not self._secure)
+        if event == _CONNECT or event == _DISCONNECT:
+            self._advertising = False
+        if data[0] != self._connection:
+            if event == _CONNECT:  # it slipped in as the first was connecting
+                self._second = data[0]
+            return _INSUFFICIENT_AUTHORISATION
         if event == _WRITE_EVENT:
             if data[1] == self._handles[wire.CONTROL]:
                 request = self._ble.gatts_read(data[1])
                 if self._trusted and len(self.requests) < _MOST_REQUESTS:
                     self.requests.append(request)
         elif event == _READ_REQUEST:
-            private = data[1] == self._handles[wire.STATUS] or data[1] == self._handles[wire.INFO]
+            private = data[1] in self._handles[wire.CONTROL : wire.TRANSFER]
             return _INSUFFICIENT_AUTHORISATION if private and not self._trusted else 0
-        elif event == _CONNECT:
-            self._connection, self._connected_ms = data[0], ticks_ms()
-            self._advertising = self._challenged = False
-            self._trust(not self._secure)
         elif event == _DISCONNECT:
             self._trust(False)
-            self._connection, self._advertising, self.payload_bytes = None, False, 20
+            self._connection, self.payload_bytes, self.bonds.hidden = None, 20, ()
         elif event == _MTU_EXCHANGED:
             self.payload_bytes = min(data[1] - 3, _LARGEST_PAYLOAD)
         elif event == _ENCRYPTION_UPDATE and self._secure:
             _, encrypted, _, bonded, key_bytes = data
             self._trust(bool(encrypted and bonded and key_bytes == 16))
-        elif event == _GET_SECRET:
-            return self.bonds.get(*data)
-        elif event == _SET_SECRET:
-            return self.bonds.put(*data)
         return None
 
     def _trust(self, trusted: bool) -> None:
@@ -125,23 +133,26 @@ class Radio:
             self._bonding = bonds.open
             ble.config(bond=bonds.open)
         connection = self._connection
-        if connection is None:
-            if not self._advertising:
-                # Flags, the service and a name of eight fill the 31 bytes.
-                service = bytes(bluetooth.UUID(wire.UUID % 0))
-                data = b"\x02\x01\x06\x11\x07" + service + b"\x09\x09" + self._name
-                ble.gap_advertise(_ADVERTISING_US, adv_data=data, resp_data=b"\x03\x03\x0d\x18")
-                self._advertising = True
-        elif not self._trusted:
-            try:
-                if not self._challenged:
-                    self._challenged = True
-                    ble.gap_pair(connection)  # a heart rate app would not think to
-                elif ticks_diff(now_ms, self._connected_ms) >= _STRANGER_MS:
+        if connection is None and not self._advertising:
+            # Flags, the service and a name of eight fill the 31 bytes.
+            service = bytes(bluetooth.UUID(wire.UUID % 0))
+            data = b"\x02\x01\x06\x11\x07" + service + b"\x09\x09" + self._name
+            ble.gap_advertise(_ADVERTISING_US, adv_data=data, resp_data=b"\x03\x03\x0d\x18")
+            self._advertising = True
+        try:
+            if self._second is not None:
+                second, self._second = self._second, None
+                ble.gap_disconnect(second)
+            if connection is not None and not self._trusted:
+                waited_ms = ticks_diff(now_ms, self._connected_ms)
+                if waited_ms >= _STRANGER_MS:
                     self._connected_ms = now_ms
                     ble.gap_disconnect(connection)
-            except OSError:
-                pass  # the central got there first, or has gone
+                elif waited_ms >= _CHALLENGE_MS and not self._challenged:
+                    self._challenged = True
+                    ble.gap_pair(connection)  # a heart rate app would not think to
+        except OSError:
+            pass  # the central got there first, or has gone
 
     def publish(self, characteristic: int, value: bytearray) -> None:
         self._ble.gatts_write(self._handles[characteristic], value)

@@ -30,7 +30,7 @@ class Replay:
         self._file: Any = None
         self._name = ""
 
-    def open(self) -> list | None:
+    def open(self) -> bytes | None:
         """The header of the next sound file by name; after the last comes the first."""
         try:
             names = sorted(name for name in os.listdir(_FOLDER[:-1]) if name[-4:].lower() == ".ecg")
@@ -39,11 +39,11 @@ class Replay:
         for name in [name for name in names if name > self._name] + names:
             self._name, self._file = name, None
             if self._read(0) and crc16(self._block, 0, 80) == self._word(80):
-                info = list(struct.unpack_from(wire.INFO_LAYOUT, self._block))
-                self._fs_mhz, self._length = info[6:8]
+                info = struct.unpack_from(wire.INFO_LAYOUT, self._block)
+                self.fs_mhz, self._length = info[6:8]
                 known = info[0] == wire.MAGIC and info[1] == wire.VERSION
-                if known and 0 < self._fs_mhz <= _HIGHEST_MHZ and self._length:
-                    return info
+                if known and 0 < self.fs_mhz <= _HIGHEST_MHZ and self._length:
+                    return bytes(self._block[: wire.INFO_BYTES])
         return None
 
     def start(self) -> None:
@@ -84,7 +84,7 @@ class Replay:
         # Whole milliseconds, with the rest carried over, keep the product a small int.
         elapsed_ms = min(ticks_diff(ticks_us(), self._last_us) // 1000, 1000)
         self._last_us = ticks_add(self._last_us, elapsed_ms * 1000)
-        self._phase += elapsed_ms * (1 if self._thesis else self._fs_mhz)
+        self._phase += elapsed_ms * (1 if self._thesis else self.fs_mhz)
         per_sample = 3 if self._thesis else 1_000_000
         self._due += self._phase // per_sample
         self._phase %= per_sample

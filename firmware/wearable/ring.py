@@ -11,6 +11,7 @@ from ecgcore.native import view
 
 SAMPLES = const(2048)
 _EVENTS = const(48)
+_DETECTOR_AT = const(6)
 
 
 class Ring:
@@ -23,10 +24,10 @@ class Ring:
         # The source has no more samples; and after that, the detector no more events.
         self.drained = self.ended = True
 
-    def begin(self, segment: int, info: list, detector: int) -> None:
-        """`info` has the fields of wire.INFO_LAYOUT, of which the source knows all but three."""
-        info[3], info[5] = detector, segment
-        struct.pack_into(wire.INFO_LAYOUT, self.info, 0, *info)
+    def begin(self, segment: int, info: bytes, detector: int) -> None:
+        """The source's `info` is patched, not unpacked: the board's floats would round its gain."""
+        self.info[:] = info
+        struct.pack_into("<BBI", self.info, _DETECTOR_AT, detector, info[_DETECTOR_AT + 1], segment)
         struct.pack_into("<H", self.info, wire.INFO_BYTES - 2, crc16(self.info, 0, 80))
         self.segment = segment
         self.head = self.event_count = 0

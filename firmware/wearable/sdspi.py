@@ -49,13 +49,17 @@ class SDCard:
         else:
             raise OSError(_ENODEV)
         modern = self._command(_CHECK_VOLTAGE, 0x1AA, 0x87) == _IDLE
-        self._spi.read(4, 0xFF)
+        if modern and self._spi.read(4, 0xFF)[3] != 0xAA:
+            raise OSError(_EIO)
         started_ms = ticks_ms()
         while self._command(_APPLICATION, 0) > _IDLE or self._command(_INITIALISE, modern << 30):
             if ticks_diff(ticks_ms(), started_ms) > _TIMEOUT_MS:
                 raise OSError(_EIO)
-        if modern and self._command(_READ_OCR, 0) <= _IDLE and self._spi.read(4, 0xFF)[0] & 0x40:
-            return 0
+        if modern:
+            if self._command(_READ_OCR, 0) > _IDLE:
+                raise OSError(_EIO)
+            if self._spi.read(4, 0xFF)[0] & 0x40:
+                return 0
         if self._command(_SET_BLOCK_LENGTH, _SECTOR_BYTES):
             raise OSError(_EIO)
         return 9
@@ -64,12 +68,13 @@ class SDCard:
         self._spi.readinto(self._byte, 0xFF)
         return self._byte[0]
 
-    def _wait(self, wanted: int) -> bool:
+    def _wait(self, for_ready: bool) -> int:
+        """Until the card sends 0xFF, or else until it sends anything else. Returns that byte."""
         started_ms = ticks_ms()
-        while self._next() != wanted:
+        while (self._next() == 0xFF) != for_ready:
             if ticks_diff(ticks_ms(), started_ms) > _TIMEOUT_MS:
-                return False
-        return True
+                break
+        return self._byte[0]
 
     def _release(self) -> None:
         self._select.value(1)
@@ -79,7 +84,10 @@ class SDCard:
         """The card's R1 response, or 0xFF for none. It stays selected, for the data."""
         self._release()
         self._select.value(0)
-        self._next()
+        if number == _GO_IDLE:
+            self._next()
+        else:
+            self._wait(True)
         frame = self._frame
         frame[0] = 0x40 | number
         for at in range(4):
@@ -98,14 +106,14 @@ class SDCard:
             return first or self._move(command, sector + 1, whole[_SECTOR_BYTES:])
         done = self._command(command, sector << self._shift) == 0
         if done and command == _READ_BLOCK:
-            done = self._wait(0xFE)
+            done = self._wait(False) == 0xFE
             self._spi.readinto(data, 0xFF)
             self._spi.write(b"\xff\xff")  # the CRC, unchecked in SPI mode
         elif done:
             self._spi.write(b"\xff\xfe")
             self._spi.write(data)
             self._spi.write(b"\xff\xff")
-            done = self._next() & 0x1F == _ACCEPTED and self._wait(0xFF)
+            done = self._next() & 0x1F == _ACCEPTED and self._wait(True) == 0xFF
         self._release()
         return 0 if done else -_EIO
 

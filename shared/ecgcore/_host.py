@@ -24,6 +24,20 @@ def view(buffer: Any, typecode: str) -> Any:
     return np.frombuffer(buffer, dtype=typecode)
 
 
+def _compiled(function: _F, **options: Any) -> _F:
+    import numba
+
+    # Kernels allocate nothing, so they need no reference counts; and C never calls them.
+    options |= {"cache": True, "nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(error_model="numpy", **options)(function)
+    # numba would compile a callee again for each constant that it is called with.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda arguments, keywords: template(
+        tuple(map(numba.types.unliteral, arguments)), keywords
+    )
+    return cast(_F, compiled)
+
+
 class micropython:
     """Stands for the module of this name, whose decorator viper recognises by spelling."""
 
@@ -34,8 +48,7 @@ class micropython:
         code = function.__code__
         # As in viper, a local is a signed machine word whatever was loaded into it.
         words = dict.fromkeys(code.co_varnames[code.co_argcount :], numba.int64)
-        compiler = numba.njit(cache=True, nogil=True, error_model="numpy", locals=words)
-        return cast(_F, compiler(function))
+        return _compiled(function, locals=words)
 
 
 @functools.cache
@@ -44,8 +57,6 @@ def _source_digest(package: Path) -> int:
 
 
 def glue(function: _F) -> _F:
-    import numba
-
     # numba's cache, filed by name, misses a change to a kernel that lives in a file beside it.
     function.__qualname__ += f"_{_source_digest(Path(function.__code__.co_filename).parent):08x}"
-    return cast(_F, numba.njit(cache=True, nogil=True)(function))
+    return _compiled(function)

@@ -12,7 +12,7 @@ _VERSION = 1
 
 def schema() -> "dict[str, Any]":
     """Each setting's default and allowed values. Built on demand, to keep it off the heap."""
-    # A pin of -1 is not fitted.
+    # A pin of -1 is not fitted. Those from 34 up are inputs without a pull-up.
     outputs = (-1, 2, 4, 5, 12, 13, 14, 15, 16, 17, 18, 19, 21, 22, 23, 25, 26, 27, 32, 33)
     inputs = outputs + (0, 34, 35, 36, 39)
     analog = (32, 33, 34, 35, 36, 39)
@@ -24,13 +24,13 @@ def schema() -> "dict[str, Any]":
         "secure": (True, (False, True)),
         # Rates whose period is whole microseconds, so that the timer never slips against them.
         "rate_hz": (250, (125, 200, 250, 400, 500, 625, 800, 1000)),
-        "gain": (1100, range(1, 10001)),
+        "gain": (750, range(1, 10001)),
         "mains_hz": (50, (0, 50, 60)),
         "ecg_pin": (34, analog),
         "lead_off_pin_1": (32, inputs),
         "lead_off_pin_2": (33, inputs),
         "battery_pin": (-1, (-1,) + analog),
-        "button_pin": (0, inputs),
+        "button_pin": (0, (0,) + outputs),
         "led_pin": (2, outputs),
         "buzzer_pin": (-1, outputs),
         "card_sck_pin": (18, outputs[1:]),

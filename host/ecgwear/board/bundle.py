@@ -6,6 +6,7 @@ from pathlib import Path
 
 import ecgcore
 from ecgwear import export
+from ecgwear.board.shrink import shrink
 from ecgwear.errors import EcgwearError
 
 TABLES = "tables.bin"
@@ -26,12 +27,13 @@ def sources() -> dict[str, Path]:
 
 
 def compile_module(source: Path, name: str, architecture: str) -> bytes:
-    """The .mpy of a module. Line numbers are left out: they would take heap."""
+    """The .mpy of a module, without the names and line numbers that would only take heap."""
     import mpy_cross
 
     with tempfile.TemporaryDirectory() as scratch:
-        target = Path(scratch) / "module.mpy"
-        options = [f"-march={architecture}", "-O3", "-s", name, "-o", str(target), str(source)]
+        lean, target = Path(scratch) / "module.py", Path(scratch) / "module.mpy"
+        lean.write_text(shrink(source.read_text("utf-8")), "utf-8")
+        options = [f"-march={architecture}", "-O3", "-s", name, "-o", str(target), str(lean)]
         process = mpy_cross.run(*options, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
         complaint = process.communicate()[0].decode(errors="replace")
         if process.returncode:

@@ -21,8 +21,9 @@ _BOOT_TRIES = 4
 
 async def read_settings(connection: Connection) -> dict[str, Any]:
     """Those that differ from the defaults."""
+    stored = await connection.read_settings()
     try:
-        return settings.decode(await connection.read_settings())
+        return settings.decode(stored) if stored else {}
     except ValueError as error:
         raise EcgwearError(f"The board's settings: {error}. Upgrade ecgwear.") from error
 

@@ -24,7 +24,7 @@ from bumble.transport.tcp_client import open_tcp_client_transport
 from platformdirs import user_cache_path
 
 # Bumble warns of every packet that a dropped link strands, which here is routine.
-logging.getLogger("bumble").addHandler(logging.NullHandler())
+logging.getLogger("bumble").setLevel(logging.CRITICAL)
 
 _ADDRESS = "F0:EC:60:00:00:01"
 _LARGEST_MTU = 517

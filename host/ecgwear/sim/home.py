@@ -37,7 +37,7 @@ class Home:
         # A static random address: its top two bits are set.
         self.address = "F0:" + secrets.token_bytes(5).hex(":").upper()
         self.has_card = False
-        self.wear(np.array([1650], np.int16), 1)
+        self.wear(np.array([1130], np.int16), 1)
 
     @property
     def architecture(self) -> str | None:

@@ -99,7 +99,7 @@ class Peripheral:
         elif name == "request_pairing":
             if self._connection:
                 self._connection.request_pairing()
-        else:  # out of range, told to disconnect, or reset
+        elif name in ("advertise", "disconnect", "reset"):
             self.advertising.clear()
             await device.stop_advertising()
             if self._connection:
@@ -162,4 +162,6 @@ class Peripheral:
             connection.EVENT_CONNECTION_ATT_MTU_UPDATE,
             lambda: board.send("mtu", connection.att_mtu),
         )
+        peer = str(connection.peer_address).encode().hex()
+        connection.on(connection.EVENT_PAIRING_START, lambda: board.send("pairing", peer))
         connection.on(connection.EVENT_DISCONNECTION, disconnected)

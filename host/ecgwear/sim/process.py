@@ -132,7 +132,7 @@ class BoardProcess:
                 self._answers.pop().set_result(None)
             if process.returncode is None:
                 process.kill()
-            await console
+            await asyncio.shield(console)
             await stack.message("reset")
 
     async def _listen(self, reader: asyncio.StreamReader, stack: Stack) -> list[Any] | None:
@@ -151,9 +151,9 @@ class BoardProcess:
                         return values
                     if name == "answer":
                         self._answers.pop(0).set_result(values[0])
-                    elif name == "report":
+                        continue
+                    if name == "report":
                         self.reports.append(values[0])
-                    else:
-                        await stack.message(name, *values)
+                    await stack.message(name, *values)
         except (asyncio.IncompleteReadError, ConnectionError):
             return None

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecgcore import settings
 from ecgwear.board import bundle
@@ -11,7 +12,7 @@ from ecgwear.records.card import replay_file
 from ecgwear.records.recording import Recording
 from ecgwear.sim.home import Home
 
-_REFERENCE_MV = 1650
+_REFERENCE_MV = 1130
 _WORN_HZ = 1000
 
 
@@ -41,11 +42,16 @@ def prepare(
         home.insert_card({"replay/record.ecg": replay_file(recording)})
     else:
         home.insert_card({})
-        times = np.arange(len(recording.signal) * _WORN_HZ // recording.fs) / _WORN_HZ
-        known = np.arange(len(recording.signal)) / recording.fs
-        worn = np.interp(times, known, np.nan_to_num(recording.signal))
-        home.wear(
-            np.clip(np.rint(worn * values["gain"] + _REFERENCE_MV), 0, 3300).astype(np.int16),
-            _WORN_HZ,
-        )
+        home.wear(_front_end(recording, values["gain"]), _WORN_HZ)
     return home
+
+
+def _front_end(recording: Recording, gain: int) -> NDArray[np.int16]:
+    """The millivolts at the ADC: high-passed at 0.5 Hz and amplified, as by an AD8232."""
+    from scipy.signal import butter, sosfilt
+
+    signal = np.nan_to_num(recording.signal - np.nanmedian(recording.signal))
+    times = np.arange(len(signal) * _WORN_HZ // recording.fs + 1) / _WORN_HZ
+    worn = np.interp(times, np.arange(len(signal)) / recording.fs, signal)
+    worn = sosfilt(butter(1, 0.5, "highpass", fs=_WORN_HZ, output="sos"), worn)
+    return np.clip(np.rint(worn * gain + _REFERENCE_MV), 0, 2 * _REFERENCE_MV).astype(np.int16)

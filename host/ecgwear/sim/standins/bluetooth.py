@@ -139,6 +139,8 @@ class BLE:
         if name == "connected":
             self._connected, self._reachable, self._advertising = True, False, None
             self._mtu, self._sent_us = 23, -_STREAMING_US
+            if values and values[0]:  # ESP-IDF may report a bond's encryption first
+                self.from_host("encrypted", True)
             self._irq(1, (_CONNECTION, 0, memoryview(bytes(6))))
             self.update_reach()
         elif not self._connected:
@@ -159,6 +161,12 @@ class BLE:
             answer = self._irq(4, (_CONNECTION, values[0])) or _hex(self._values[values[0]])
         elif name == "get_secret":
             answer = _hex(self._irq(29, (values[0], 0, memoryview(unhexlify(values[1])))))
+        elif name == "pairing":
+            # As NimBLE does: a known peer's bond is deleted, again and again until it is gone.
+            key = memoryview(unhexlify(values[0]))
+            while self._irq(29, (2, 0, key)):
+                self._irq(30, (1, key, None))
+                self._irq(30, (2, key, None))
         elif name == "set_secret":
             key, value = (memoryview(unhexlify(text)) for text in values[1:])
             self._irq(30, (values[0], key, value))

@@ -121,6 +121,8 @@ class SPI:
         world.meter.resume()
         if card.busy():
             world.advance(250)
+        elif buffer[0] == 0xFF:  # so that waiting for a card that has gone ends
+            world.advance(20)
 
     def read(self, count: int, filler: int) -> bytes:
         buffer = bytearray(count)

@@ -54,6 +54,8 @@ class World:
         """End this process. The host starts another, unless there is no `cause`."""
         if self.powered:
             self.powered = False
+            if self._writes_left >= 0:  # the cut is still to come
+                self._script.insert(0, [0, "cut_at_write", self._writes_left])
             self.channel.tell("stopped", cause, self._script, self._report())
         sys.exit()
 
@@ -67,9 +69,8 @@ class World:
         return report | {"heap_bytes": self.meter.heap_bytes()}
 
     def _act(self, name: str, *values: "Any") -> None:
-        if name == "at":
-            self._script = sorted(self._script + [list(values)])
-        elif name == "quit":
+        """A script's or the host's action. A mishap's value is its length in milliseconds."""
+        if name == "quit":
             self.stop(None)
         elif name == "power_cut":
             self.stop(POWER_ON)

@@ -1,0 +1,46 @@
+"""Receives new tables or settings into flash. They take effect at the next boot."""
+
+import os
+from binascii import crc32
+
+from micropython import const
+
+from ecgcore import settings, tables
+from wearable import flash
+
+_PATH = "/upload"
+_SETTINGS = const(1)
+_LARGEST_SETTINGS = const(2048)
+
+
+class Upload:
+    """Whatever is wrong with a request raises ValueError."""
+
+    def __init__(self, kind: int, size: int, crc: int) -> None:
+        if kind > _SETTINGS or size > (_LARGEST_SETTINGS if kind else tables.MAX_BYTES):
+            raise ValueError
+        self._kind, self._size, self._crc = kind, size, crc
+        self._file = open(_PATH, "wb")
+
+    def write(self, offset: int, data: bytes) -> None:
+        if offset != self._file.tell() or offset + len(data) > self._size:
+            raise ValueError
+        self._file.write(data)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def commit(self, secure: bool) -> None:
+        """Check what reached the flash, and give it its name in one step."""
+        self.close()
+        crc = 0
+        with open(_PATH, "rb") as file:
+            while part := file.read(256):
+                crc = crc32(part, crc)
+            if crc != self._crc or file.tell() != self._size:
+                raise ValueError
+        if self._kind == _SETTINGS:
+            changes = settings.decode(flash.read(_PATH) or b"")
+            if secure and not changes.get("secure", True):
+                raise ValueError  # opening a board takes a cable
+        os.rename(_PATH, flash.SETTINGS if self._kind == _SETTINGS else flash.NEW_TABLES)

@@ -1,0 +1,27 @@
+"""Simulated boards for tests."""
+
+import functools
+from dataclasses import replace
+
+from ecgwear.records.card import for_board
+from ecgwear.sim import setups
+
+ELECTRODES = {"source": "electrodes"}
+example = functools.cache(setups.example_recording)
+
+
+def excerpt(seconds):
+    return replace(example(), signal=example().signal[: round(seconds * 360)])
+
+
+def replaying(folder, seconds, tables=None, micropython=None, **changes):
+    """A board with this much of the example on its card, and those samples."""
+    recording = excerpt(seconds)
+    home = setups.prepare(folder / "board", recording, changes, tables, micropython)
+    return home, for_board(recording)[0].samples
+
+
+def worn(folder, tables=None, **changes):
+    """A board with the example at its electrodes."""
+    rich_in_pvcs = replace(example(), signal=example().signal[125 * 360 : 205 * 360] / 2)
+    return setups.prepare(folder / "board", rich_in_pvcs, ELECTRODES | changes, tables)

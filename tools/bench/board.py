@@ -1,0 +1,97 @@
+"""The simulated board: its stream at real speed, its memory, its airtime and its time a tick."""
+
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgcore import codec
+from ecgwear.board import bundle
+from ecgwear.cli import output
+from ecgwear.protocol.stream import Item, Samples
+from ecgwear.records import places
+from ecgwear.records.card import for_board
+from ecgwear.records.reader import read
+from ecgwear.sim import setups
+from ecgwear.sim.home import Home
+from ecgwear.sim.process import Conditions, Link
+from tools import rig
+
+_PAYLOAD_BYTES = 244
+_ATT_AND_L2CAP_BYTES = 7
+_EVERYTHING = {"source": "electrodes", "battery_pin": 35, "buzzer_pin": 25}
+
+
+def packed_bits(samples: NDArray[np.int16]) -> float:
+    """Bits a sample in the batched profile's frames at MTU 247, with ATT's and L2CAP's headers."""
+    ring = np.resize(samples.view(np.uint16), 1 << len(samples).bit_length())
+    packer, frames = codec.Packer(bytearray(_PAYLOAD_BYTES)), 0
+    while packer.next < len(samples):
+        packer.begin(packer.next, 7, _PAYLOAD_BYTES)
+        packer.add(ring, min(len(samples), packer.first + 1024))
+        frames += 1
+    return 8 * frames * (_PAYLOAD_BYTES + _ATT_AND_L2CAP_BYTES) / len(samples)
+
+
+def _board(folder: str, seconds: int, **changes: Any) -> Home:
+    example = setups.example_recording()
+    played = replace(example, signal=example.signal[: seconds * 360])
+    return setups.prepare(Path(tempfile.mkdtemp(dir=folder)), played, changes)
+
+
+def _real_speed(folder: str, link: Link) -> list[object]:
+    times = []
+
+    def watch(item: Item, _: object) -> None:
+        if isinstance(item, Samples):
+            times.append((time.monotonic(), item.index + len(item.values)))
+
+    run = rig.run_capture(_board(folder, 60, record=False), Conditions(1, link), watch=watch)
+    (began, first), (ended, last) = times[5], times[-5]
+    lost = 60 * 360 - sum(len(part.values) for part in run.segments[0].runs)
+    name = f"MTU {link.mtu}, {link.interval_us / 1000:g} ms, {link.packets} packets"
+    return [name, f"{run.status.frames:,}", lost, f"{(last - first) / (ended - began):.1f}"]
+
+
+def _memory(folder: str, **changes: Any) -> list[object]:
+    script = [[100_000, "meter", "bytes"], [110_000, "meter"], [110_000, "report"]]
+    conditions = Conditions(rig.FLAT_OUT, script=script, heap_kb=4096)
+    report = rig.run_capture(_board(folder, 120, **changes), conditions, 115).board.reports[0]
+    name = " ".join(f"{k}={v}" for k, v in changes.items() if "_pin" not in k) or "defaults"
+    return [name, f"{report['heap_bytes']:,}", report["metered"]]
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        output.table(
+            "60 s of 360 Hz at real speed, with no recording to fall back on",
+            ["Link", "Frames queued", "Samples lost", "Samples a wall second"],
+            [_real_speed(folder, link) for link in (Link(), Link(30_000, 4, mtu=23))],
+        )
+        setups_measured: list[dict[str, Any]] = [
+            _EVERYTHING,
+            {},
+            {"detector": "plain"},
+            {"detector": "off"},
+        ]
+        output.table(
+            "Heap under the 64-bit unix port, while streaming and recording",
+            ["Settings", "Live bytes", "Bytes allocated in 10 s"],
+            [_memory(folder, **changes) for changes in setups_measured],
+        )
+    flashed = bundle.firmware()
+    output.say(
+        f"Flash: {sum(map(len, flashed.values())):,} bytes of code, {len(bundle.default_tables()):,} of tables"
+    )
+    if mitdb := places.find_folder("mitdb"):
+        bits = [
+            packed_bits(for_board(read(path, 0))[0].samples) for path in places.records_in(mitdb)
+        ]
+        output.say(
+            f"Batched profile, {len(bits)} mitdb records: {np.mean(bits):.2f} bits a sample "
+            f"({min(bits):.2f} to {max(bits):.2f}), all headers included"
+        )
