@@ -35,17 +35,17 @@ def test_the_demo_says_what_it_wrote_wherever_the_detector_runs(cli, tmp_path, d
         "--out",
         tmp_path / "d",
         "--seconds",
-        40,
+        70,
         "--speed",
         "inf",
         "--set",
         f"detector={detector}",
     )
     assert ran.code == 0, ran.err
-    assert "14,400 samples, no gaps" in ran.out and "Try next" in ran.out
-    assert "PVC" in ran.err
+    assert "25,200 samples, no gaps" in ran.out and "Try next" in ran.out
+    assert "PVC" in ran.err and (tmp_path / "d/capture.html").is_file()
     assert f"raised on the {'host' if detector == 'off' else 'board'}" in ran.err
-    (tmp_path / "r.ecg").write_bytes(replay_file(excerpt(40)))
+    (tmp_path / "r.ecg").write_bytes(replay_file(excerpt(70)))
     cli("detect", tmp_path / "r.ecg", "--out", tmp_path)
     _same_findings(tmp_path / "d/capture", tmp_path / "r")
     assert "--force" in cli("demo", "--out", tmp_path / "d").err

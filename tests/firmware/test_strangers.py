@@ -2,6 +2,7 @@ import asyncio
 import random
 import struct
 from contextlib import asynccontextmanager, suppress
+from importlib.metadata import version
 
 import pytest
 from bleak import BleakClient
@@ -139,14 +140,13 @@ def test_an_open_board_serves_the_standard_services_without_pairing(tmp_path):
     home, heard = worn(tmp_path, secure=False, battery_pin=35), []
 
     async def go():
-        async with simulate(home, Conditions(20, free_running=True)) as simulator:
-            async with _raw_client(simulator, heard) as client:
-                async with asyncio.timeout(60):
-                    while len(heard) < 20:
-                        await asyncio.sleep(0.05)
-                return [bytes(await client.read_gatt_char(u)) for u in ("2a29", "2a26", "2a19")]
-
-    from importlib.metadata import version
+        async with (
+            simulate(home, Conditions(20, free_running=True)) as simulator,
+            _raw_client(simulator, heard) as client,
+        ):
+            while len(heard) < 20:
+                await asyncio.sleep(0.05)
+            return [bytes(await client.read_gatt_char(u)) for u in ("2a29", "2a26", "2a19")]
 
     # The stand-in's cell is at 3.9 V.
     assert asyncio.run(go()) == [b"ecgwear", version("ecgwear").encode(), bytes([66])]

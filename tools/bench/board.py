@@ -84,9 +84,8 @@ def main() -> None:
             [_memory(folder, **changes) for changes in setups_measured],
         )
     flashed = bundle.firmware()
-    output.say(
-        f"Flash: {sum(map(len, flashed.values())):,} bytes of code, {len(bundle.default_tables()):,} of tables"
-    )
+    code_bytes, table_bytes = sum(map(len, flashed.values())), len(bundle.default_tables())
+    output.say(f"Flash: {code_bytes:,} bytes of code, {table_bytes:,} of tables")
     if mitdb := places.find_folder("mitdb"):
         bits = [
             packed_bits(for_board(read(path, 0))[0].samples) for path in places.records_in(mitdb)

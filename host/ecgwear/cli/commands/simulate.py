@@ -14,6 +14,7 @@ from ecgwear.cli.app import BOARD, app
 from ecgwear.errors import EcgwearError
 
 if TYPE_CHECKING:
+    from ecgwear.records.capture_writer import Captured
     from ecgwear.records.recording import Recording
     from ecgwear.sim.home import Home
 
@@ -54,6 +55,17 @@ def _prepare(
     else:
         output.note("Simulating a board under CPython: no MicroPython with viper runs here.")
     return home
+
+
+def _report(captured: "Captured") -> Path:
+    from ecgwear import analysis
+    from ecgwear.records.reader import read
+
+    record = captured.record
+    output.note("Measuring waves and writing the report.")
+    notes = analysis.symptom_notes(record)
+    analysis.analyze_recording(read(record, 0), record.parent, found=captured.found, notes=notes)
+    return record.with_suffix(".html")
 
 
 def _program() -> str:
@@ -111,10 +123,14 @@ def demo(
     with tempfile.TemporaryDirectory(prefix="ecgwear-") as folder:
         watch.until_stopped(run(_prepare(folder, played, settings, tables)))
     result = watch.summary(writer.written, terminal.health)
+    if not json:
+        watch.say_summary(result)
+    reports = [_report(captured) for captured in writer.written]
     if json:
-        output.print_json(result)
+        output.print_json(result | {"reports": reports})
         return
-    watch.say_summary(result)
+    for report in reports:
+        output.say(f"  Wrote {report}, a report to open in a browser")
     program = _program()
     output.say("Try next:", "bold")
     output.say(f"  {program} demo --live --out demo-live    watch it in a browser")
