@@ -67,10 +67,9 @@ class Analysis:
         if name == "off" or self._sections is None:
             return
         gc.collect()
-        mains_hz = settings["mains_hz"] if settings["source"] == "electrodes" else 0
         try:
             self._detector = detectors.build(
-                name, self._sections, self._fs_mhz, self._outbox, settings["limits"], mains_hz
+                name, self._sections, self._fs_mhz, self._outbox, settings["limits"]
             )
         except ValueError as error:
             if isinstance(error, tables.TableError) or not settings["limits"]:

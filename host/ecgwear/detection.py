@@ -31,7 +31,6 @@ class StreamDetector:
         model: str | Path | None = None,
         mode: str | None = None,
         limits: Mapping[str, int] | None = None,
-        mains_hz: int = 0,
     ) -> None:
         sections = export.read_sections(Path(model)) if model else {}
         mode = mode or ("plain" if list(sections) == [_TAGS["plain"]] else "monitor")
@@ -44,7 +43,7 @@ class StreamDetector:
         self._outbox = np.zeros(1 + events.ROW * _OUTBOX_ROWS, np.int32)
         try:
             self._detector = detectors.build(
-                mode, views, round(fs * 1000), self._outbox, dict(limits or {}), mains_hz
+                mode, views, round(fs * 1000), self._outbox, dict(limits or {})
             )
         except TableError as error:
             raise EcgwearError(

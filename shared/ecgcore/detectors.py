@@ -7,9 +7,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 
-def build(
-    name: str, sections: "Any", fs_mhz: int, outbox: "Any", limits: "Any" = None, mains_hz: int = 0
-) -> "Any":
+def build(name: str, sections: "Any", fs_mhz: int, outbox: "Any", limits: "Any" = None) -> "Any":
     """Only the chosen detector is imported: a board never frees native code."""
     tag = b"ADFS" if name == "plain" else b"BEAT"
     if tag not in sections:
@@ -20,4 +18,4 @@ def build(
         return PlainDetector(sections[tag], fs_mhz, outbox)
     from ecgcore.monitor import Monitor
 
-    return Monitor(sections[tag], fs_mhz, outbox, limits, mains_hz)
+    return Monitor(sections[tag], fs_mhz, outbox, limits)

@@ -25,7 +25,6 @@ def schema() -> "dict[str, Any]":
         # Rates whose period is whole microseconds, so that the timer never slips against them.
         "rate_hz": (250, (125, 200, 250, 400, 500, 625, 800, 1000)),
         "gain": (750, range(1, 10001)),
-        "mains_hz": (50, (0, 50, 60)),
         "ecg_pin": (34, analog),
         "lead_off_pin_1": (32, inputs),
         "lead_off_pin_2": (33, inputs),

@@ -35,9 +35,7 @@ def _expected(values: dict[str, Any], image: bytes) -> dict[str, Any]:
         try:
             sections = tables.unpack(bytearray(image))
             fs_mhz, limits = values["rate_hz"] * 1000, values["limits"]
-            detector = detectors.build(
-                values["detector"], sections, fs_mhz, outbox, limits, values["mains_hz"]
-            )
+            detector = detectors.build(values["detector"], sections, fs_mhz, outbox, limits)
         except ValueError as error:
             raise EcgwearError(
                 f"The board's detector cannot start: {error}. Run `ecgwear flash`, with --tables "

@@ -82,7 +82,7 @@ def test_an_update_writes_what_differs_and_keeps_what_is_the_users(
     kept = {"bonds.bin": b"keys", "segment": b"\7\0\0\0", "notes.txt": b"mine"}
     kept["tables.bin"] = plain_tables
     stale = {"wearable/app.py": b"raise SystemError", "ecgcore/gone/old.mpy": b"M"}
-    board = flashed(kept | stale | {outdated: b"old"}, detector="plain", mains_hz=60)
+    board = flashed(kept | stale | {outdated: b"old"}, detector="plain", rate_hz=500)
     with board:
         result, _ = flash(cli, board, "--image", image_file)
         assert result["written"] == [outdated]
@@ -95,16 +95,16 @@ def test_an_update_writes_what_differs_and_keeps_what_is_the_users(
     assert (board.flash.writes, board.flash.erasures) == (0, 0)
     left = files_on(board)
     assert (kept | bundle.firmware()).items() <= left.items()
-    assert settings.decode(left["settings.cfg"]) == {"detector": "plain", "mains_hz": 60}
+    assert settings.decode(left["settings.cfg"]) == {"detector": "plain", "rate_hz": 500}
     assert not [name for name in left if name in stale or name.startswith(plan.STAGE)]
 
 
 def test_open_warns_and_secure_undoes_it(cli, flashed, files_on):
-    with flashed(mains_hz=60) as board:
+    with flashed(rate_hz=500) as board:
         result, err = flash(cli, board, "--open", "--set", "gain=500")
     assert result["written"] == ["settings.cfg"] and "flash --secure" in err
     stored = settings.decode(files_on(board)["settings.cfg"])
-    assert stored == {"mains_hz": 60, "gain": 500, "secure": False}
+    assert stored == {"rate_hz": 500, "gain": 500, "secure": False}
     with board:
         _, err = flash(cli, board, "--secure")
     assert settings.decode(files_on(board)["settings.cfg"])["secure"] and "warning" not in err

@@ -116,9 +116,7 @@ def _detector(settings: dict, outbox: "Any") -> "Any":
     with open("/tables.bin", "rb") as file:
         sections = tables.unpack(file.read(os.stat("/tables.bin")[6]))
     fs_mhz = settings["rate_hz"] * 1000
-    return detectors.build(
-        settings["detector"], sections, fs_mhz, outbox, settings["limits"], settings["mains_hz"]
-    )
+    return detectors.build(settings["detector"], sections, fs_mhz, outbox, settings["limits"])
 
 
 def measure(settings: dict, known_answers: "Any") -> dict:
