@@ -35,12 +35,14 @@ def analyze(
 ) -> None:
     """Write a Holter report for each recording, and a table if there are several."""
     from ecgwear import analysis, batch
+    from ecgwear.models.store import SHIPPED
     from ecgwear.report.cohort import write_cohort
 
     folder = out.absolute()
     job = partial(analysis.analyze_item, folder=folder, lead=lead, fs=fs)
+    settings = {"lead": lead, "fs": fs, "models": sorted(SHIPPED.glob("*.npz"))}
     journal = batch.Journal(
-        folder / ".analyzed", {"lead": lead, "fs": fs}, resume, partial(analysis.outputs, folder)
+        folder / ".analyzed", settings, resume, partial(analysis.outputs, folder)
     )
     if len(batch.expand(records)) == 1 and not scheduler:
         with _stage_bar() as progress:
