@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ecgwear.errors import EcgwearError
 from ecgwear.files import atomic
 from ecgwear.models.grammar.links import RATE_HZ
-from ecgwear.models.grammar.model import SHIPPED, Labelled, PeakModel, load
+from ecgwear.models.grammar.model import Labelled, PeakModel, load
 from ecgwear.models.grammar.rules import LABELS, NOISE, Q, S
 from ecgwear.records.recording import as_signal
 
@@ -34,7 +34,7 @@ def peaks(signal: ArrayLike, fs: float, model: str | Path | PeakModel | None = N
     values = as_signal(signal, fs)
     check_rate(fs)
     if not isinstance(model, PeakModel):
-        model = load(SHIPPED if model is None else Path(model))
+        model = load(None if model is None else Path(model))
     return place(model.label(values, fs), values, fs)
 
 

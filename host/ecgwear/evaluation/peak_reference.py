@@ -1,16 +1,10 @@
 """True peaks from experts' wave marks: P and T as marked, and Q, R and S derived by rule."""
 
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
-from ecgwear.errors import EcgwearError, EcgwearWarning
-from ecgwear.evaluation.expert_waves import UNMARKED, MarkedLead, Waves, read_marked
+from ecgwear.evaluation.expert_waves import UNMARKED, MarkedLead, Waves
 from ecgwear.models.grammar.candidates import bridge
 from ecgwear.models.grammar.examples import Example
 from ecgwear.models.grammar.rules import P, Q, R, S, T

@@ -7,20 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear.models.grammar import noise
 from ecgwear.models.grammar.examples import Example
 from ecgwear.models.grammar.links import RATE_HZ
 from ecgwear.models.grammar.model import Labelled
 from ecgwear.models.grammar.rules import LABELS, NOISE
 from ecgwear.peak_labels import Peaks, place
-from ecgwear.records.reader import read
 
 TOLERANCE_S = 0.040
 WAVES = (*LABELS[:NOISE], "QRS")
 """QRS scores the R labels once more, against the expert's own mark instead of the rule's."""
-
-FIELD_SNR_DB = (6, 12)
-NOISE_RECORDS = ("nstdb/em", "nstdb/ma", "nstdb/bw")
 
 
 @dataclass(frozen=True)
@@ -62,7 +57,7 @@ def _pair(true: NDArray[np.int64], given: NDArray[np.int64], reach: float) -> ND
 
 
 def match_peaks(example: Example, found: Peaks) -> NDArray[np.int64]:
-    """`Tally.matches`. Nothing in a dropout counts, nor a stray peak outside the marked stretches."""
+    """`Tally.matches`. Nothing in a dropout counts, nor a stray peak outside the stretches."""
     rows = []
     for wave in WAVES:
         if wave == "QRS":
@@ -119,16 +114,3 @@ def summarise(records: Sequence[Tally]) -> dict[str, Any]:
         "peak_f1": f1_by_wave(pooled.matches),
         "confusion": pooled.confusion.tolist(),
     }
-
-
-def noise_bank(half: int, records: Sequence[str] = NOISE_RECORDS) -> noise.NoiseBank:
-    """Half 0 of the MIT-BIH noise records is for training, and half 1 for the field condition."""
-    kinds = [[read(record, lead) for lead in (0, 1)] for record in records]
-    halves = [[np.array_split(lead.signal, 2)[half] for lead in kind] for kind in kinds]
-    return noise.NoiseBank(halves, kinds[0][0].fs)
-
-
-def in_field(example: Example, bank: noise.NoiseBank, rng: np.random.Generator) -> Example:
-    """The example with equal powers of every kind of noise, and with dropouts."""
-    added = bank.draw(len(example.signal), example.fs, [1.0] * len(bank.kinds), rng)
-    return noise.with_dropouts(noise.with_noise(example, added, rng.uniform(*FIELD_SNR_DB)), rng)

@@ -17,21 +17,32 @@ from scipy import ndimage
 from scipy.signal import butter, resample_poly, sosfiltfilt
 
 from ecgwear.models.grammar.echo import Echo, find_echo
-from ecgwear.models.grammar.links import AREA, HEIGHT, PERIOD, RATE_HZ, TRAVEL, Sentences
+from ecgwear.models.grammar.links import (
+    AREA,
+    HEIGHT,
+    PERIOD,
+    RATE_HZ,
+    TRACE_COLUMNS,
+    TRAVEL,
+    Sentences,
+)
 
 THRESHOLD = 0.012
-"""PeakDet's threshold: the paper's figure, here a share of the QRS height."""
+"""PeakDet's threshold: a share of the QRS height, where the paper has 0.02 of its own units."""
 
 _BAND_HZ = (0.5, 40.0)
-_TILE = 2 * RATE_HZ
 _SCALE_TILES = 15
+_MOST_TRUST = 0.9
+_HALF_TRUST_NOISE = 0.02
+
+# In samples at RATE_HZ.
+_TILE = 2 * RATE_HZ
 _BLOCK = 150 * _TILE
 _MARGIN = 10 * _TILE
-_SHARP, _FADE, _SLOW_SIGMA = 35, 9, 2.5
-_MOST_TRUST, _CALM = 0.9, 0.02
 _SHORTEST = RATE_HZ // 4
+_SHARP, _FADE, _SLOW_SIGMA = 35, 9, 2.5
 _LONGEST_BRIDGED = 5
-"""Samples. A gap this short hides no wave, so the parse runs on across it."""
+"""A gap this short hides no wave, so the parse runs on across it."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +69,7 @@ class Candidates:
         """The block's rows of `Sentences.trace`."""
         squeezed = np.tanh(self.signal)
         steps = np.abs(np.diff(squeezed, prepend=squeezed[0]))
-        trace = np.empty((len(self.peaks), 4), np.float32)
+        trace = np.empty((len(self.peaks), TRACE_COLUMNS), np.float32)
         trace[:, HEIGHT] = squeezed[self.peaks]
         trace[:, PERIOD] = self.echo.period_at(self.peaks)
         for column, values in ((AREA, squeezed), (TRAVEL, steps)):
@@ -141,9 +152,10 @@ def _qrs_height(signal: NDArray[np.float64], live: NDArray[np.bool_]) -> NDArray
 
 
 def _calmed(signal: NDArray[np.float32], echo: Echo) -> NDArray[np.float32]:
-    """`signal`, smoothed to the pace of P and T waves everywhere but around `bursts`.
+    """`signal`, smoothed to the pace of P and T waves everywhere but around steep bursts.
 
-    Muscle noise would otherwise split each slow wave into several equally good candidates.
+    Muscle noise would otherwise split each slow wave into several equally good candidates. The
+    more noise there is, the further the signal is also drawn to its neighbouring beats' average.
     """
     near = np.zeros_like(signal)
     near[echo.bursts] = 1
@@ -151,7 +163,7 @@ def _calmed(signal: NDArray[np.float32], echo: Echo) -> NDArray[np.float32]:
     covered = ndimage.uniform_filter1d((echo.average != 0).astype(np.float32), 25)
     stray = (signal - echo.average) * np.maximum(2 * covered - 1, 0)
     unrest = ndimage.uniform_filter1d(np.abs(stray), 2 * RATE_HZ)
-    trust = _MOST_TRUST * unrest / (unrest + _CALM)
+    trust = _MOST_TRUST * unrest / (unrest + _HALF_TRUST_NOISE)
     slow = ndimage.gaussian_filter1d(signal - trust * stray, _SLOW_SIGMA, truncate=3)
     return slow + sharpness * (signal - slow)
 

@@ -25,11 +25,11 @@ def _both_sides(*offsets: int) -> NDArray[np.int64]:
 
 # Offsets in samples at RATE_HZ.
 _NEAR = _both_sides(1, 2, 4, 6, 8, 10, 12, 15, 18, 21, 24)
-_FAR = _both_sides(28, 33, 39, 46, 54)
+_FAR = _both_sides(28, 33)
 _NEIGHBOURS = _both_sides(1)
 _SINGLES = 6
 
-_HIDDEN = (128, 64)
+_HIDDEN = (128, 48)
 _BATCH = 512
 _EPOCHS = 5
 _FEWEST_STEPS = 400
@@ -92,9 +92,8 @@ def cross_entropy(
 @dataclass(frozen=True)
 class ContextNetwork:
     NAME: ClassVar[str] = "context"
-    INPUTS: ClassVar[int] = (
-        2 * (len(_NEAR) + len(_FAR) + len(_NEIGHBOURS)) + _SINGLES
-    )
+    AUGMENTED: ClassVar[bool] = True
+    INPUTS: ClassVar[int] = 2 * (len(_NEAR) + len(_FAR) + len(_NEIGHBOURS)) + _SINGLES
 
     layers: Layers
 

@@ -59,8 +59,9 @@ def _match(
                 for k in range(2 * _HALF_QRS):
                     shared += own[k] * other[k]
                     energy += own[k] * own[k] + other[k] * other[k]
-                if 2 * shared / energy > best:
-                    best, best_lag = 2 * shared / energy, lag
+                likeness = float(2 * shared / energy)
+                if likeness > best:
+                    best, best_lag = likeness, lag
             weight = max((best - 0.65) / 0.35, 0.0) ** 2
             weights[b, step - 1] = weights[b + step, -step] = weight
             places[b, step - 1] = bursts[b + step] + best_lag

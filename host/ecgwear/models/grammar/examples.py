@@ -1,6 +1,7 @@
 """Signals whose true peaks are known, and the labels that those give to candidates."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +31,7 @@ class Example:
     qrs_height: float
     qrs_marks: NDArray[np.int64]
 
-    def stretch_at(self, samples: NDArray[np.float64]) -> NDArray[np.int64]:
+    def stretch_at(self, samples: NDArray[Any]) -> NDArray[np.int64]:
         """The stretch that holds each of `samples`, or -1."""
         index = np.searchsorted(self.stretches[:, 0], samples, "right") - 1
         return np.where(samples <= self.stretches[index, 1], index, -1)

@@ -14,7 +14,14 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear.models.grammar.links import AREA, TRAVEL, Sentences, describe, split_weights
+from ecgwear.models.grammar.links import (
+    AREA,
+    BETWEEN_FEATURES,
+    TRAVEL,
+    Sentences,
+    describe,
+    split_weights,
+)
 from ecgwear.models.grammar.rules import LABELS, NOISE, Grammar, Rule
 
 NO_LINK = -1
@@ -137,16 +144,18 @@ def _parse(
             for k in range(i + 1, reach):
                 slot = slot + 1 if slot < horizon else 0
                 samples = times[k] - times[i]
-                for rule in range(rules):
-                    link[rule] = ahead[slot, rule] + timing[samples, rule]
                 if len(between):
                     area += trace[k, AREA]
                     travel += trace[k, TRAVEL]
                     describe(trace, i, k, samples, area, travel, features)
-                    for row in range(len(between)):
-                        feature = features[row]
-                        for rule in range(rules):
-                            link[rule] += feature * between[row, rule]
+                    for rule in range(rules):
+                        score = ahead[slot, rule] + timing[samples, rule]
+                        for row in range(BETWEEN_FEATURES):
+                            score += features[row] * between[row, rule]
+                        link[rule] = score
+                else:
+                    for rule in range(rules):
+                        link[rule] = ahead[slot, rule] + timing[samples, rule]
                 for rule in range(rules):
                     better = link[rule] > near[rule]
                     near_peak[rule] = k if better else near_peak[rule]

@@ -13,7 +13,8 @@ from ecgwear.models.grammar.rules import Grammar
 RATE_HZ = 250
 """The paper's rate. Every signal is brought to it, and `times` count its samples."""
 
-HEIGHT, AREA, TRAVEL, PERIOD = range(4)
+TRACE_COLUMNS = 4
+HEIGHT, AREA, TRAVEL, PERIOD = range(TRACE_COLUMNS)
 """Columns of `Sentences.trace`. AREA and TRAVEL are the sums of the signal and of its absolute
 steps since the previous candidate. PERIOD is the usual time between beats there, in samples."""
 
@@ -75,7 +76,11 @@ def describe(
     travel: float,
     out: NDArray[np.float64],
 ) -> None:
-    """Fill `out` for a link, given the sums of AREA and TRAVEL over it."""
+    """Fill `out` for a link, given the sums of AREA and TRAVEL over it.
+
+    Its features are the rise between its peaks, how far each stands from the mean level between,
+    how far the signal strays from going straight there, and its share of a beat's period.
+    """
     level = area / samples
     rise = abs(trace[second, HEIGHT] - trace[first, HEIGHT])
     detour = abs(travel - rise)

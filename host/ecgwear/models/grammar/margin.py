@@ -17,7 +17,8 @@ from ecgwear.models.grammar.rules import LABELS, NOISE, Grammar
 _ONE_HOT = np.eye(len(LABELS), dtype=np.float32)
 _STEPS = 1000
 _RUNS_A_STEP = 24
-_RATE = 0.04
+_RATE = 0.03
+_LINK_PENALTY = 1e-5
 
 
 def nearest_parse(grammar: Grammar, labels: NDArray[np.int8], sentences: Sentences) -> Parse:
@@ -51,7 +52,7 @@ def hinge(
     sentences: Sentences,
     truth: Parse,
 ) -> tuple[float, NDArray[Any], NDArray[Any]]:
-    """How far the best parse, helped by its Hamming loss, outscores the truth; and the gradients."""
+    """How far the best parse, with its Hamming loss, outscores the truth; and the gradients."""
     scores = features @ weights.astype(features.dtype)
     wanted = _ONE_HOT[truth.labels]
     rival = parse(grammar, link_weights, scores + (1 - wanted), sentences)
@@ -92,7 +93,7 @@ def fit(
         descent.step(
             [
                 by_feature / len(taken) + 2 * penalty * weights,
-                by_link * units / len(taken) + 2 * penalty * scaled,
+                by_link * units / len(taken) + 2 * _LINK_PENALTY * scaled,
             ]
         )
     return weights, scaled * units

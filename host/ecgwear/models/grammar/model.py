@@ -11,7 +11,7 @@ from ecgwear.models import store
 from ecgwear.models.grammar import chain, linear
 from ecgwear.models.grammar.candidates import as_sentences, scan
 from ecgwear.models.grammar.context import ContextNetwork
-from ecgwear.models.grammar.links import Sentences, weight_shape
+from ecgwear.models.grammar.links import TRACE_COLUMNS, Sentences, weight_shape
 from ecgwear.models.grammar.rules import LABELS, Grammar
 from ecgwear.models.grammar.sparse import SparseCoder
 
@@ -35,6 +35,30 @@ class Labelled:
 
 
 @dataclass(frozen=True)
+class Measured:
+    """Every candidate of a lead, with a row of `columns` for each."""
+
+    sentences: Sentences
+    upward: NDArray[np.bool_]
+    columns: NDArray[np.float32]
+
+
+def measure(
+    signal: NDArray[np.float64], fs: float, encoder: Encoder, weights: NDArray[np.float32]
+) -> Measured:
+    """Features are multiplied by `weights` block by block, since a day of them would not fit."""
+    flags = np.empty(0, np.bool_)
+    trace, columns = (np.empty((0, k), np.float32) for k in (TRACE_COLUMNS, weights.shape[1]))
+    blocks = [(np.empty(0, np.int64), flags, flags, trace, columns)]
+    for block in scan(signal, fs):
+        columns = encoder.features(encoder.inputs(block)) @ weights
+        upward, after_gap = block.upward[block.own], block.after_gap[block.own]
+        blocks.append((block.times, upward, after_gap, block.trace(), columns))
+    times, upward, after_gap, trace, columns = map(np.concatenate, zip(*blocks, strict=True))
+    return Measured(as_sentences(times, trace, after_gap), upward, columns)
+
+
+@dataclass(frozen=True)
 class PeakModel:
     """`weights` score a candidate's features by label. `structure` holds the weights of the
     grammar's links, or the chain's transitions, which are all zero for MLR."""
@@ -45,28 +69,17 @@ class PeakModel:
     structure: NDArray[np.float32]
     grammar: Grammar | None = None
 
-    def decode(self, scores: NDArray[np.float32], sentences: Sentences) -> NDArray[np.int8]:
+    def decode(self, found: Measured, scores: NDArray[np.float32]) -> Labelled:
+        """Label candidates that score `scores`, from each gap to the next in one piece."""
         if self.grammar:
-            return linear.parse(self.grammar, self.structure, scores, sentences).labels
-        return chain.decode(scores, self.structure, sentences.bounds)
+            labels = linear.parse(self.grammar, self.structure, scores, found.sentences).labels
+        else:
+            labels = chain.decode(scores, self.structure, found.sentences.bounds)
+        return Labelled(found.sentences.times, found.upward, labels)
 
     def label(self, signal: NDArray[np.float64], fs: float) -> Labelled:
-        """Score the candidates block by block, then parse from each gap to the next in one piece."""
-        blocks = [
-            (
-                block.times,
-                block.upward[block.own],
-                block.after_gap[block.own],
-                block.trace(),
-                self.encoder.features(self.encoder.inputs(block)) @ self.weights,
-            )
-            for block in scan(signal, fs)
-        ]
-        if not blocks:
-            return Labelled(np.empty(0, np.int64), np.empty(0, np.bool_), np.empty(0, np.int8))
-        times, upward, after_gap, trace, scores = map(np.concatenate, zip(*blocks, strict=True))
-        del blocks
-        return Labelled(times, upward, self.decode(scores, as_sentences(times, trace, after_gap)))
+        found = measure(signal, fs, self.encoder, self.weights)
+        return self.decode(found, found.columns)
 
     def save(self, path: Path) -> None:
         meta = {
@@ -78,7 +91,9 @@ class PeakModel:
         store.save(path, store.Stored(self.family, meta, arrays))
 
 
-def load(path: Path = SHIPPED) -> PeakModel:
+def load(path: Path | None = None) -> PeakModel:
+    """Read a model file; by default, the shipped one."""
+    path = path or SHIPPED
     stored = store.load(path, *FAMILIES)
     if stored.meta.get("front_end") != _FRONT_END:
         raise EcgwearError(f"{path} is for another version of ecgwear. Train it again.")

@@ -20,17 +20,15 @@ class NoiseBank:
     kinds: Sequence[Sequence[NDArray[np.float64]]]
     fs: float
 
-    def draw(
-        self, count: int, fs: float, shares: Sequence[float], rng: np.random.Generator
-    ) -> NDArray[np.float64]:
-        """A random piece of each kind, mixed in `shares` of the power."""
+    def draw(self, count: int, fs: float, rng: np.random.Generator) -> NDArray[np.float64]:
+        """A random piece of each kind, in equal powers."""
         places = np.arange(count) * self.fs / fs
         mix = np.zeros(count)
-        for channels, share in zip(self.kinds, shares, strict=True):
-            channel = channels[rng.integers(len(channels))]
+        for channels in self.kinds:
+            channel = channels[int(rng.integers(len(channels)))]
             index = np.arange(int(places[-1]) + 2)
             piece = channel.take(index + rng.integers(len(channel)), mode="wrap")
-            mix += np.sqrt(share) * np.interp(places, index, piece) / noise_rms(piece, self.fs)
+            mix += np.interp(places, index, piece) / noise_rms(piece, self.fs)
         return mix
 
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ecgwear.models.grammar.examples import Example
 from ecgwear.models.grammar.rules import P, R, S, T
@@ -30,7 +29,11 @@ def _cycles(example: Example) -> list[tuple[int, int, int, int]]:
     for before, last in pairwise(np.flatnonzero(example.labels == T)):
         samples, labels = example.samples[before + 1 : last], example.labels[before + 1 : last]
         end = example.samples[last] + tail
-        if stretch[before] == stretch[last] and np.sum(labels == R) == 1 and end < len(example.signal):
+        if (
+            stretch[before] == stretch[last]
+            and np.sum(labels == R) == 1
+            and end < len(example.signal)
+        ):
             qrs = samples[labels == R][0] - round(_QRS_HALF_S * example.fs)
             start = min(samples[0] - round(_P_HALF_S * example.fs), qrs)
             cycles.append((min(example.samples[before] + tail, start), start, qrs, end))
@@ -82,19 +85,27 @@ def with_odd_beats(example: Example, rng: np.random.Generator) -> Example:
     )
 
 
-def quickened(example: Example, rng: np.random.Generator) -> Example:
-    """The rest between beats is cut short: by one share throughout, or by a new one each beat."""
-    kept = np.ones(len(example.signal), np.bool_)
-    steps = np.diff(example.signal, prepend=example.signal[0])
-    steady = rng.uniform(0.5, 1) if rng.random() < 0.6 else None
+def retimed(example: Example, rng: np.random.Generator) -> Example:
+    """The parts of each cycle change pace: a shorter rest, a longer PR segment, a wider QRS."""
+
+    def sometimes(chance: float, low: float, high: float) -> float:
+        return rng.uniform(low, high) if rng.random() < chance else 1.0
+
+    fs = example.fs
+    rest_factor, irregular = sometimes(0.5, 0.05, 0.6), rng.random() < 0.2
+    pr_factor, qrs_factor = sometimes(0.3, 1.5, 4), sometimes(0.4, 1.2, 2)
+    durations = np.ones(len(example.signal))
     for rest, start, _, _ in _cycles(example):
-        cut = slice(rest, rest + round((start - rest) * (steady or rng.random())))
-        kept[cut] = False
-    moved: NDArray[np.int64] = np.cumsum(kept) - 1
+        durations[rest:start] = rng.uniform(0.05, 1.3) if irregular else rest_factor
+    for r in example.samples[example.labels == R]:
+        onset = max(r - round(0.045 * fs), 0)
+        durations[max(onset - round(0.03 * fs), 0) : onset] = pr_factor
+        durations[onset : r + round(0.06 * fs)] = qrs_factor
+    times = np.cumsum(durations) - durations[0]
+    moved = times.astype(np.int64)
     return replace(
         example,
-        # Summing the steps closes each cut without a jump; the drift left is below the pass band.
-        signal=np.cumsum(np.nan_to_num(steps[kept])),
+        signal=np.interp(np.arange(moved[-1] + 1), times, example.signal),
         samples=moved[example.samples],
         stretches=moved[example.stretches],
         qrs_marks=moved[example.qrs_marks],

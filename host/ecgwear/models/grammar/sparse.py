@@ -48,6 +48,7 @@ def encode(
 @dataclass(frozen=True)
 class SparseCoder:
     NAME: ClassVar[str] = "sparse"
+    AUGMENTED: ClassVar[bool] = False
     INPUTS: ClassVar[int] = WINDOW + 1
 
     atoms: NDArray[np.float32]
@@ -68,7 +69,7 @@ class SparseCoder:
         rows: NDArray[np.int64],
         rng: np.random.Generator,
     ) -> "SparseCoder":
-        """Learn the dictionary from `rows`, by turns of coding and least squares. No label is read."""
+        """Learn the dictionary from `rows` without labels, by turns of coding and least squares."""
 
         def draw(count: int) -> NDArray[np.float32]:
             return inputs[rng.choice(rows, count), :WINDOW].astype(np.float32)

@@ -19,9 +19,10 @@ Record = Sequence[Sequence[Example]]
 """The examples of one record, lead by lead."""
 
 _LONGEST_RUN = 120
-_MOST_CANDIDATES = 150_000
+_MOST_CANDIDATES = 80_000
 """For the last, linear layer, whose few hundred weights gain nothing from more."""
-_PENALTY = 1e-5
+_LIKELIHOOD_PENALTY = 1e-5
+_MARGIN_PENALTY = 3e-4
 _COPIES = 10
 _SNR_DB = (3, 30)
 
@@ -47,19 +48,15 @@ class Encoded:
     sentences: Sentences
 
 
-def _disturbed(example: Example, bank: noise.NoiseBank | None, rng: np.random.Generator) -> Example:
+def _disturbed(example: Example, rng: np.random.Generator) -> Example:
     """The example played faster or slower and in noise; sometimes in another rhythm too."""
-    if rng.random() < 0.25:
+    if rng.random() < 0.2:
         example = rhythms.with_odd_beats(example, rng)
-    if rng.random() < 0.25:
-        example = rhythms.quickened(example, rng)
+    if rng.random() < 0.5:
+        example = rhythms.retimed(example, rng)
     example = replace(example, fs=round(example.fs * np.exp(rng.uniform(-0.2, 0.3)), -1))
-    count = len(example.signal)
-    if bank and rng.random() < 0.5:
-        added = bank.draw(count, example.fs, rng.dirichlet([1] * len(bank.kinds)).tolist(), rng)
-    else:
-        added = noise.generated(count, example.fs, rng)
-    if rng.random() < 0.02:
+    added = noise.generated(len(example.signal), example.fs, rng)
+    if rng.random() < 0.01:
         # A lead that has come off: noise alone, in which nothing is a wave.
         silent = np.full_like(example.labels, NOISE)
         return replace(example, signal=added, labels=silent)
@@ -67,29 +64,25 @@ def _disturbed(example: Example, bank: noise.NoiseBank | None, rng: np.random.Ge
     return noise.with_dropouts(example, rng) if rng.random() < 0.3 else example
 
 
-def _variants(
-    record: Record, augment: bool, bank: noise.NoiseBank | None, rng: np.random.Generator
-) -> Iterator[Example]:
+def _variants(record: Record, augment: bool, rng: np.random.Generator) -> Iterator[Example]:
     # Twelve leads of one heart teach less than twelve hearts, so each gets fewer copies.
     copies = round(_COPIES / len(record) ** 0.7) if augment else 0
     for lead in record:
         for example in lead:
             yield example
             for _ in range(copies):
-                yield _disturbed(example, bank, rng)
+                yield _disturbed(example, rng)
 
 
 def tabulate(
     records: Sequence[Record],
     kind: type[Encoder],
     rng: np.random.Generator,
-    augment: bool = True,
-    bank: noise.NoiseBank | None = None,
 ) -> Table:
-    """The candidates of the marked stretches; with `augment`, of disturbed copies of them too."""
+    """The candidates of the marked stretches; for a network, of disturbed copies of them too."""
     parts = []
     for number, record in enumerate(records):
-        for example in _variants(record, augment, bank, rng):
+        for example in _variants(record, kind.AUGMENTED, rng):
             for block in scan(example.signal, example.fs):
                 stretch = example.stretch_at(block.times * example.fs / RATE_HZ)
                 kept = stretch >= 0
@@ -106,7 +99,7 @@ def tabulate(
                     )
                 )
     if not any((part[1] != NOISE).any() for part in parts):
-        raise EcgwearError("No marked wave lies on a peak of the signal. Check --lead and --ext.")
+        raise EcgwearError("No marked wave lies on a peak of the signal. Check --lead and --marks.")
     inputs, labels, times, trace, opens, owners = map(np.concatenate, zip(*parts, strict=True))
     return Table(inputs, labels, as_sentences(times, trace, opens), owners)
 
@@ -129,15 +122,17 @@ def fit(data: Encoded, family: str, grammar: Grammar | None, rng: np.random.Gene
     """`grammar` is for the family "crf-cfg" alone."""
     structure: NDArray[Any]
     if family == "mlr":
-        weights = chain.fit_mlr(data.features, data.labels, _PENALTY)
+        weights = chain.fit_mlr(data.features, data.labels, _LIKELIHOOD_PENALTY)
         structure, grammar = np.zeros((len(LABELS), len(LABELS))), None
     elif family == "crf":
         bounds, grammar = data.sentences.bounds, None
-        weights, structure = chain.fit_chain(data.features, data.labels, bounds, _PENALTY)
+        weights, structure = chain.fit_chain(
+            data.features, data.labels, bounds, _LIKELIHOOD_PENALTY
+        )
     else:
         assert grammar
         weights, structure = margin.fit(
-            grammar, data.features, data.labels, data.sentences, _PENALTY, rng
+            grammar, data.features, data.labels, data.sentences, _MARGIN_PENALTY, rng
         )
     weights = (data.whitening @ weights).astype(np.float32)
     return PeakModel(family, data.encoder, weights, structure.astype(np.float32), grammar)
@@ -148,10 +143,8 @@ def train(
     family: str,
     kind: type[Encoder],
     grammar: Grammar | None = None,
-    augment: bool = True,
-    bank: noise.NoiseBank | None = None,
     seed: int = 0,
 ) -> PeakModel:
     rng = np.random.default_rng(seed)
-    table = tabulate(records, kind, rng, augment, bank)
+    table = tabulate(records, kind, rng)
     return fit(encode(table, kind, np.arange(len(table.records)), rng), family, grammar, rng)
