@@ -26,7 +26,7 @@ def say_scores(held_out: Sequence[tuple[MarkedLead, WaveModel]]) -> None:
     for database, found in scores.items():
         wave_tables.say_points(database, found)
     for name, snr_db in _NOISES:
-        noise = read(f"nstdb/{name}")
+        noise = read(f"nstdb/{name}", 0)
         scores |= wave_training.by_database(
             (
                 f"{lead.database} + {name} at {snr_db} dB",
@@ -44,7 +44,10 @@ def main() -> None:
     part.add_argument("--model-only", action="store_true")
     parser.add_argument("--jobs", type=int)
     arguments = parser.parse_args()
-    records = wave_training.read_records(["qtdb", "ludb"], jobs=arguments.jobs)
+    records = []
+    for database in ("qtdb", "ludb"):
+        found = wave_training.read_records([database], jobs=arguments.jobs)
+        records += sorted(found, key=lambda record: record.lead.name)
     if not arguments.model_only:
         say_scores(wave_training.cross_validate(records, Recipe(), arguments.jobs))
     if not arguments.scores_only:

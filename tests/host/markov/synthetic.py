@@ -5,12 +5,12 @@ import numpy as np
 from ecgwear.models.markov.states import Example
 
 
-def marked_ecg(seconds=20, fs=250, bpm=60, p_mv=0.15, t_mv=0.3, noise_mv=0.005, seed=0):
+def marked_ecg(seconds=20, fs=250, bpm=60, p_mv=0.15, t_mv=0.3, qtc_s=0.39, noise_mv=0.005, seed=0):
     rng = np.random.default_rng(seed)
     times = np.arange(round(seconds * fs)) / fs
     signal = rng.normal(0, noise_mv, len(times))
     rr = 60 / bpm
-    qt, pr = 0.39 * min(rr, 1.5) ** 0.5, 0.16 * min(rr, 1) ** 0.45
+    qt, pr = qtc_s * min(rr, 1.5) ** 0.5, 0.16 * min(rr, 1) ** 0.45
     rows = []
     for q in np.arange(0.5, seconds - 0.7, rr):
         signal += np.interp(times - q, [0, 0.015, 0.04, 0.065, 0.09], [0, -0.1, 1.2, -0.25, 0])

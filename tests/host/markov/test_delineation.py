@@ -50,6 +50,13 @@ def test_an_absent_p_wave_is_not_invented():
         160, abs=20
     )
     assert np.isnan(ecgwear.delineate(marked_ecg(p_mv=0).leads[0], 250).p_onset).all()
+    noisy = marked_ecg(60, p_mv=0, noise_mv=0.03).leads[0]
+    assert np.isnan(ecgwear.delineate(noisy, 250).p_onset).mean() > 0.85
+
+
+def test_a_long_qt_with_a_low_t_wave_is_not_pulled_to_normal():
+    beats = ecgwear.delineate(marked_ecg(qtc_s=0.6, t_mv=0.1, noise_mv=0.01).leads[0], 250)
+    assert np.nanmedian(beats.qt_ms) == pytest.approx(600, abs=35)
 
 
 def test_corrected_qt():

@@ -98,7 +98,10 @@ def test_backward_pass_matches_finite_differences():
     ],
     ids=lambda recipe: f"{recipe.family}-{recipe.emissions}",
 )
-def test_a_trained_model_survives_its_file_and_measures_another_signal(recipe, tmp_path):
+def test_a_trained_model_survives_its_file_and_measures_another_signal(
+    recipe, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(mixtures, "_SIZES", (1, 4))
     examples = [marked_ecg(8, bpm=bpm, noise_mv=0.01, seed=bpm) for bpm in (55, 65, 75)]
     store.save(tmp_path / "model.npz", train(examples, recipe).pack())
     assert store.load(tmp_path / "model.npz").family == recipe.family

@@ -104,7 +104,8 @@ def test_written_marks_score_as_the_model_does_and_a_bad_record_stops_nothing(
 @pytest.mark.parametrize(
     "arguments", [("hmm", "--median-ms", 40), ("hsmm", "--adapt", "--steps", 5)], ids=str
 )
-def test_train_then_delineate(cli, database, tmp_path, arguments):
+def test_train_then_delineate(cli, database, tmp_path, arguments, monkeypatch):
+    monkeypatch.setattr("ecgwear.models.markov.mixtures._SIZES", (4,))
     record, model = database("qtdb") / "sel16265", tmp_path / "model.npz"
     assert cli("train", *arguments, record, "--out", model).code == 0
     ran = cli("evaluate", "waves", record, "--model", model, "--json")

@@ -147,7 +147,7 @@ def _score(
     if test:
         return lead.database, wave_training.score_file(lead, test, ext)
     if noise:
-        lead = wave_training.with_noise(lead, read(noise), snr_db)
+        lead = wave_training.with_noise(lead, read(noise, 0), snr_db)
     return lead.database, wave_training.score_model(lead, load_model(model))
 
 

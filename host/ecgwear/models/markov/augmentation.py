@@ -20,16 +20,33 @@ _NOISE_LENGTH = 1 << 17
 _NOISES = (((0.4, 1.5), 0.2), ((1, 6), 0.1), ((2, 15), 0.06), ((8, 70), 0.06), ((1, 100), 0.03))
 # The powers of a change of heart rate by which each state shortens.
 _RATE_POWERS = {P: 0.15, BASELINE_1: 0.4, QRS: 0.0, ST: 0.7, T: 0.5, BASELINE_2: 1.8}
+# How far, in log duration, each state strays from its own heart's. Few marked records have a long QT
+# or PR, and a network that had seen only those would pull the long ones that matter towards normal.
+_DURATION_SPREADS = {P: 0.12, BASELINE_1: 0.45, QRS: 0.08, ST: 0.4, T: 0.15, BASELINE_2: 0.35}
 
+_SHARE_RESHAPED = 0.4
+_SHARE_FAINT_T = 0.15
 _SHARE_MIXED = 0.5
 _SHARE_INVERTED = 0.2
-_SHARE_RATE_CHANGED = 0.3
-_SHARE_FAINT_P = 0.12
-_SHARE_WITHOUT_P = 0.03
+_SHARE_RATE_CHANGED = 0.25
+_SHARE_FAINT_P = 0.08
+_SHARE_WITHOUT_P = 0.04
 _SHARE_FIBRILLATING = 0.1
 _SHARE_NOISY = 0.35
 _SHARE_NOISE_ALONE = 0.03
 _SHARE_WITH_GAP = 0.3
+
+
+def _shrink(
+    values: Array, possible: NDArray[np.bool_], wave: NDArray[np.bool_], gain: float
+) -> None:
+    """Shrink a wave towards the line beneath it, and leave the noise on it."""
+    # Widened a little, or the stubs left at the marks would give the wave away.
+    inside = maximum_filter1d(~(possible & ~wave).any(axis=1), 3)
+    if not inside.all():
+        smooth = uniform_filter1d(values, 5)
+        beneath = np.interp(np.flatnonzero(inside), np.flatnonzero(~inside), smooth[~inside])
+        values[inside] -= (1 - gain) * (smooth[inside] - beneath)
 
 
 class Batches:
@@ -41,6 +58,8 @@ class Batches:
         self._rate_powers = np.array([_RATE_POWERS[state] for state in states])
         self._qrs = states.index(QRS)
         self._p = np.array([state == P for state in states])
+        self._spreads = np.array([_DURATION_SPREADS[state] for state in states])
+        self._repolarising = np.isin(states, (ST, T))
         self._atrial = np.isin(states, (P, BASELINE_1))
         # At twice the rate, linear interpolation no longer dulls the QRS complex.
         self._fine = [resample_poly(e.leads, 2, 1, axis=1).astype(np.float32) for e in examples]
@@ -78,7 +97,9 @@ class Batches:
         values = self._sample(self._fine[index], times)
         possible = example.possible[example.span_at(times)]
         if faint_p:
-            self._scale_p(values, possible, 0 if without_p else rng.uniform(0.25, 0.7))
+            _shrink(values, possible, self._p, 0 if without_p else rng.uniform(0.25, 0.7))
+        if rng.random() < _SHARE_FAINT_T:
+            _shrink(values, possible, self._repolarising, rng.uniform(0.25, 0.7))
         if without_p:
             possible[~(possible & ~self._atrial).any(axis=1)] = self._baseline
         if fibrillating:
@@ -94,14 +115,6 @@ class Batches:
         gain = np.exp(rng.normal(0, 0.2)) * (-1 if rng.random() < _SHARE_INVERTED else 1)
         return values * float(gain), valid, possible[:: Network.STEP]
 
-    def _scale_p(self, values: Array, possible: NDArray[np.bool_], gain: float) -> None:
-        """Shrink the P waves towards the line beneath them, and leave the noise on them."""
-        inside = maximum_filter1d(~(possible & ~self._p).any(axis=1), 5)
-        if not inside.all():
-            smooth = uniform_filter1d(values, 5)
-            beneath = np.interp(np.flatnonzero(inside), np.flatnonzero(~inside), smooth[~inside])
-            values[inside] -= (1 - gain) * (smooth[inside] - beneath)
-
     def _fibrillation(self) -> NDArray[np.float64]:
         """Atrial waves, from a steady flutter's sawtooth to fine fibrillation."""
         rng = self._rng
@@ -115,10 +128,13 @@ class Batches:
     def _times(self, example: Labelled, irregular: bool) -> NDArray[np.float64]:
         """Where in the example each sample of a crop around one of its beats comes from."""
         rng = self._rng
-        speed = np.full(len(example.possible), np.exp(rng.normal(0, 0.1)))
+        log_speed = np.full(len(self._spreads), rng.normal(0, 0.1))
         if rng.random() < _SHARE_RATE_CHANGED:
-            powers = example.possible @ self._rate_powers / example.possible.sum(axis=1)
-            speed *= np.exp(rng.uniform(-0.5, 1.1) * powers)
+            log_speed += rng.uniform(-0.5, 1.1) * self._rate_powers
+        if rng.random() < _SHARE_RESHAPED:
+            longer_qt = rng.uniform(-0.2, 0.55) * (self._repolarising * 1.0 - self._baseline)
+            log_speed += rng.normal(0, self._spreads) - longer_qt
+        speed = np.exp(example.possible @ log_speed / example.possible.sum(axis=1))
         if irregular:
             diastole = example.whole & (example.possible @ self._baseline)
             speed[diastole] *= np.exp(rng.normal(0.4, 0.7, diastole.sum()))

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from ecgwear.models.markov import conditioning
+from ecgwear.models.markov.atrial import recurrence
 from ecgwear.models.markov.conditioning import BLOCK, RATE_HZ, Trace
 from ecgwear.models.markov.inference import Floats, Ints, Segments
 from ecgwear.models.markov.model import WaveModel
@@ -21,11 +22,13 @@ BEAT = np.dtype([("marks", np.float64, (len(WAVES), 3)), ("doubt_ms", "f8"), ("f
 PIECE = 160 * BLOCK
 # Wider than the reach of the amplitude estimate, the filters and the network together.
 _MARGIN = 8 * BLOCK
+_LONGEST_RR = 15 * RATE_HZ
 _GAP_GUARD = round(0.012 * RATE_HZ)
 _GAP_HIDING_A_BEAT = round(0.04 * RATE_HZ)
 _PEAK_SMOOTHING = {P: 5, QRS: 1, T: 9, U: 9}
 _DOUBT_BEFORE_S, _DOUBT_AFTER_S = 0.08, 0.2
-_REFINE_FRAMES = 2
+# A P wave is kept if its neighbours show it too, or if it is beyond doubt by itself.
+_P_RECURRENCE, _P_CERTAINTY = 0.3, 0.87
 
 
 def find_beats(
@@ -98,21 +101,32 @@ def measure(model: WaveModel, trace: Trace) -> NDArray[np.void]:
     )
     beats["doubt_ms"] = frames * step * 1000 / RATE_HZ
     peaks = beats["marks"][:, WAVES.index(QRS), PEAK]
-    beats["follows"][:1] = lost_between(np.zeros(1), peaks[:1]) == 0
-    beats["follows"][1:] = lost_between(peaks[:-1], peaks[1:]) < _GAP_HIDING_A_BEAT
+    _drop_doubtful_p(beats, trace, _certainty(segments, posterior)[np.maximum(p, 0)])
+    unbroken = lost_between(peaks[:-1], peaks[1:]) < _GAP_HIDING_A_BEAT
+    beats["follows"][1:] = unbroken & (np.diff(peaks) < _LONGEST_RR)
     return beats
 
 
+def _certainty(segments: Segments, posterior: NDArray[np.float32]) -> Floats:
+    """Each segment's mean posterior for its own state."""
+    own = posterior[np.arange(len(posterior)), segments.frames()]
+    return np.add.reduceat(own, segments.edges[:-1]) / np.diff(segments.edges)
+
+
+def _drop_doubtful_p(beats: NDArray[np.void], trace: Trace, certainty: Floats) -> None:
+    p, qrs = (beats["marks"][:, WAVES.index(wave)] for wave in (P, QRS))
+    recurs = recurrence(trace.values, p[:, ONSET], p[:, END], qrs[:, PEAK]) > _P_RECURRENCE
+    p[~recurs & (certainty < _P_CERTAINTY)] = np.nan
+
+
 def _refine(segments: Segments, posterior: NDArray[np.float32]) -> Floats:
-    """The edges, between frames: the frames around each are shared out by their posteriors."""
+    """The edges, between frames: where the odds of the two states come level."""
     edges = segments.edges[1:-1]
-    offsets = np.arange(-_REFINE_FRAMES, _REFINE_FRAMES)
-    frames = np.clip(edges[:, None] + offsets, 0, len(posterior) - 1)
-    before = posterior[frames, segments.states[:-1, None]]
-    after = posterior[frames, segments.states[1:, None]]
-    own = (frames >= segments.edges[:-2, None]) & (frames < segments.edges[2:, None])
-    shift = ((before / (before + after) - (offsets < 0)) * own).sum(axis=1)
-    return np.maximum.accumulate(np.concatenate([[0], edges + shift - 0.5, segments.edges[-1:]]))
+    frames = np.array([edges - 1, edges])
+    odds = posterior[frames, segments.states[:-1]] / posterior[frames, segments.states[1:]]
+    lead, lag = np.maximum(np.log(odds) * [[1], [-1]], 1e-6)
+    crossings = edges - 1 + lead / (lead + lag)
+    return np.maximum.accumulate(np.concatenate([[0], crossings, segments.edges[-1:]]))
 
 
 def _peaks(values: NDArray[np.float32], onset: Floats, end: Floats, wave: str) -> Floats:

@@ -34,7 +34,7 @@ class Recipe:
     emissions: str = Network.KIND
     median_ms: float = 0
     wavelet: str | None = "coif1"
-    steps: int = 2400
+    steps: int = 2000
     widths: tuple[int, ...] = WIDTHS
     start_from: WaveModel | None = None
     seed: int = 0

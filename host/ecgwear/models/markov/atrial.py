@@ -1,0 +1,43 @@
+"""Telling P waves from fibrillation and noise, by what the neighbouring beats show.
+
+The network sees a second or two, in which a fibrillation wave can pass for a P wave. A true one
+also recurs, at the same distance from each QRS complex.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+
+from ecgwear.models.markov.conditioning import RATE_HZ
+from ecgwear.models.markov.inference import Floats
+
+_NEIGHBOURS = 4
+_REACH = 5 * RATE_HZ
+_SMOOTHING = 5
+_POINTS = 16
+_FRINGE = 5
+
+
+def recurrence(values: NDArray[np.float32], onset: Floats, end: Floats, qrs_peak: Floats) -> Floats:
+    """How well each wave's shape correlates with what the beats around show in the same place.
+
+    `onset` and `end` are NaN for a beat without a wave, which is still a neighbour to the others.
+    """
+    smooth = uniform_filter1d(values, _SMOOTHING)
+    own = np.flatnonzero(np.isfinite(onset))
+    offsets = np.linspace(onset[own] - _FRINGE, end[own] + 1, _POINTS).T - qrs_peak[own, None]
+    beats = own[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
+    exists = (beats >= 0) & (beats < len(onset))
+    anchors = qrs_peak[np.clip(beats, 0, len(onset) - 1)]
+    exists &= np.abs(anchors - qrs_peak[own, None]) < _REACH
+    times = anchors[:, :, None] + offsets[:, None]
+    shapes = smooth[np.clip(np.rint(times).astype(np.int64), 0, len(values) - 1)]
+    # Drift and the tail of a T wave recur too, so a straight line does not count.
+    line = np.linalg.qr(np.vander(np.arange(_POINTS), 2))[0]
+    shapes = shapes - shapes @ line @ line.T
+    shapes /= np.linalg.norm(shapes, axis=2, keepdims=True) + 1e-9
+    exists[:, _NEIGHBOURS] = False
+    likeness = np.einsum("bnp,bp->bn", shapes, shapes[:, _NEIGHBOURS]) * exists
+    result = np.full(len(onset), np.nan)
+    result[own] = likeness.sum(axis=1) / np.maximum(exists.sum(axis=1), 1)
+    return result
