@@ -36,6 +36,16 @@ def test_textbook_waves_at_any_rate_and_gain(fs, gain):
     np.testing.assert_allclose(found.samples[2::5], times * fs, atol=0.51)
 
 
+@pytest.mark.parametrize("hz", [50, 59.9])
+def test_mains_hum_as_large_as_the_beats_is_no_wave(hz):
+    signal, times = textbook(360)
+    hum = np.sin(2 * np.pi * hz / 360 * np.arange(len(signal)))
+    found = ecgwear.peaks(signal + hum / 2, 360)
+    np.testing.assert_allclose(found.samples[found.labels == "R"], times * 360, atol=3)
+    hiss = np.random.default_rng(0).normal(0, 0.01, len(hum))
+    assert np.sum(ecgwear.peaks(hum + hiss, 360).labels == "R") < len(times)
+
+
 def test_blocks_join_without_a_seam():
     signal, times = textbook(250, beats=400)
     assert "".join(ecgwear.peaks(signal, 250).labels) == "PQRST" * len(times)

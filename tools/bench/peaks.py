@@ -52,7 +52,7 @@ def neurokit(signal: Signal, fs: float, method: str) -> Peaks:
 def parsers(signal: Signal, fs: float) -> None:
     """On a real record's candidates, whose spacing sets the linear parser's work."""
     model = load()
-    found = measure(signal, fs, model.encoder, model.weights)
+    found = measure(np.tile(signal, 2), fs, model.encoder, model.weights)
 
     def first(count: int) -> tuple[NDArray[np.float32], Sentences]:
         times, trace = found.sentences.times[:count], found.sentences.trace[:count]

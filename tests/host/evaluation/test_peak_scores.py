@@ -60,7 +60,7 @@ def test_the_paired_test_and_the_share_of_errors_avoided():
 
 
 def test_decibels_mean_what_they_do_in_the_noise_stress_test_database(database):
-    """118e06 is 118 with `em` added at 6 dB, from minute 5 to 7, sized on the first five minutes."""
+    """118e06 has `em` at 6 dB from minute 5 to 7, sized on the five minutes before."""
     noisy = slice(360 * 300, 360 * 420)
     clean = read(database("mitdb") / "118").signal
     theirs = (read(database("nstdb") / "118e06").signal - clean)[noisy]

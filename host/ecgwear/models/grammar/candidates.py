@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
-from scipy.signal import butter, resample_poly, sosfiltfilt
+from scipy.signal import butter, filtfilt, iirnotch, resample_poly, sosfiltfilt
 
 from ecgwear.models.grammar.echo import Echo, find_echo
 from ecgwear.models.grammar.links import (
@@ -31,6 +31,9 @@ THRESHOLD = 0.012
 """PeakDet's threshold: a share of the QRS height, where the paper has 0.02 of its own units."""
 
 _BAND_HZ = (0.5, 40.0)
+_MAINS_HZ = (50, 60)
+_STRONG_HUM = 0.08
+"""A share of the signal's range."""
 _SCALE_TILES = 15
 _MOST_TRUST = 0.9
 _HALF_TRUST_NOISE = 0.02
@@ -127,9 +130,23 @@ def _band(fs: float) -> NDArray[np.float64]:
     return butter(2, _BAND_HZ, "bandpass", fs=fs, output="sos")
 
 
+def _without_hum(raw: NDArray[np.float64], fs: float) -> NDArray[np.float64]:
+    """Notch out the mains only where it is strong, since a notch rings after each QRS complex."""
+    second = round(fs)
+    seconds = raw[: len(raw) // second * second].reshape(-1, second)
+    seconds = seconds[:: max(len(seconds) // 32, 1)]
+    for hz in _MAINS_HZ:
+        if len(seconds) and fs > 2.1 * hz:
+            phase = 2 * np.pi * hz / fs * np.arange(second)
+            swings = 4 / second * np.hypot(seconds @ np.cos(phase), seconds @ np.sin(phase))
+            if np.mean(swings > _STRONG_HUM * np.ptp(seconds, axis=1)) > 0.25:
+                raw = filtfilt(*iirnotch(hz, 15, fs), raw, method="gust", irlen=second)
+    return raw
+
+
 def _filtered(raw: NDArray[np.float64], fs: float, places: NDArray[Any]) -> NDArray[np.float64]:
     """The pass band of `raw`, at fractional indices."""
-    raw = raw - raw.mean()
+    raw = _without_hum(raw - raw.mean(), fs)
     if (factor := math.ceil(0.8 * RATE_HZ / fs)) > 1:
         raw, fs = resample_poly(raw, factor, 1, padtype="edge"), fs * factor
         places = places * factor

@@ -190,6 +190,8 @@ def parse(
     grammar: Grammar, link_weights: NDArray[Any], scores: NDArray[Any], sentences: Sentences
 ) -> Parse:
     """The best parse of every run, whose candidates score `scores` by label."""
+    if scores.shape != (len(sentences.times), len(LABELS)):
+        raise ValueError("every candidate needs a score for each label")
     machine = automaton(grammar)
     shape = len(scores), len(machine.labels)
     labels = np.full(len(scores), NOISE, np.int8)

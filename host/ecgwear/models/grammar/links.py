@@ -32,6 +32,11 @@ class Sentences:
     trace: NDArray[np.float32]
     bounds: NDArray[np.int64]
 
+    def __post_init__(self) -> None:
+        # The compiled parsers check no index.
+        if not self.bounds[-1] == len(self.times) == len(self.trace):
+            raise ValueError("the runs must end with the candidates")
+
     def take(self, runs: NDArray[np.int64]) -> tuple["Sentences", NDArray[np.int64]]:
         """Some of the runs, and the indices of their candidates."""
         lengths = self.bounds[runs + 1] - self.bounds[runs]

@@ -107,6 +107,14 @@ def test_runs_are_parsed_apart():
     assert together.labels.tolist() == [label for part in alone for label in part.labels]
 
 
+def test_sizes_are_checked_before_compiled_code_sees_them():
+    weights, scores, sentence = random_problem(BEATS, 5, 0)
+    with pytest.raises(ValueError, match="runs must end"):
+        Sentences(sentence.times, sentence.trace, np.r_[0, 6])
+    with pytest.raises(ValueError, match="needs a score"):
+        linear.parse(BEATS, weights, scores[:4], sentence)
+
+
 def test_cyk_takes_a_nested_grammar_that_the_linear_parser_refuses():
     nested = Grammar("A -> p ~ B | p t | A A\nB -> A t")
     problem = random_problem(nested, 8, 3)
