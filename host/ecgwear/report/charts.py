@@ -13,6 +13,7 @@ from ecgwear.report.wording import ALERT_TITLES, Clock, duration
 _WIDTH, _LEFT, _RIGHT = 744, 112, 728
 _TICK_STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 _LANE = 13
+_FEW_BINS = 40
 _Rows = list[dict[str, Any]]
 
 
@@ -78,8 +79,9 @@ def overview(study: Study, clock: Clock) -> str:
         svg.y_axis(y, _LEFT, _RIGHT),
         _title(16, "Heart rate", "bpm"),
         text(0, 40, "mean and range"),
-        path(svg.band(middles, y(low), y(high)), "band"),
+        path(svg.band(middles, y(np.fmin(low, mean)), y(np.fmax(high, mean))), "band"),
         path(svg.line(middles, y(mean)), "curve"),
+        path(svg.dots(middles, y(mean)) if len(rows) < _FEW_BINS else "", "dots"),
     ]
     bottom = 134.0
     bin_s = rows[1]["start_s"] if len(rows) > 1 else clock.duration_s

@@ -236,7 +236,7 @@ def _typical(study: Study) -> str:
     if not study.typical:
         return _columns("<p>Too few clear normal beats to draw one.</p>", table, "beat")
     picture, scale = paper.typical(study, study.typical)
-    note = f"The median of {study.typical.count} normal beats; 80% lie in the band. {scale}."
+    note = f"The median of {study.typical.count} beats, 80% in the band. {scale}."
     return _columns(picture + _note(note), table, "beat")
 
 

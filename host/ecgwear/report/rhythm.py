@@ -223,7 +223,8 @@ def trend(rhythm: Rhythm, bin_s: float) -> list[dict[str, Any]]:
     cuts = np.searchsorted(rhythm.times_s, edges_s)
     rows = []
     for start_s, share, first, stop in zip(edges_s, readable, cuts, cuts[1:], strict=False):
-        rates, labels = rhythm.rate_bpm[first:stop], rhythm.found.labels[first:stop]
+        labels, lag = rhythm.found.labels[first:stop], RATE_WINDOW_BEATS // 2
+        rates = rhythm.rate_bpm[first + lag : stop + lag]
         rates = rates[np.isfinite(rates)]
         rows.append(
             {
@@ -246,5 +247,5 @@ def bin_edges_s(duration_s: float, bin_s: float) -> Floats:
 
 
 def bin_width_s(duration_s: float, most_bins: int) -> float:
-    widths_s = (5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600)
+    widths_s = (10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600)
     return next((width for width in widths_s if duration_s / width <= most_bins), 86400)

@@ -17,7 +17,6 @@ LONG_LISTS = ("episodes", "symptoms", "trend", "interval_trend", "hours")
 
 _MOST_RATE_BINS = 300
 _MOST_INTERVAL_BINS = 100
-_SHORTEST_INTERVAL_BIN_S = 10
 _HOURLY_FROM_S = 7200
 
 
@@ -47,7 +46,7 @@ def study(
     in_af = (
         np.diff(fibrillation).sum() - np.diff(rhythm.covered(beats.unreadable, fibrillation)).sum()
     )
-    bin_s = max(rhythm.bin_width_s(duration_s, _MOST_INTERVAL_BINS), _SHORTEST_INTERVAL_BIN_S)
+    bin_s = rhythm.bin_width_s(duration_s, _MOST_INTERVAL_BINS)
     numbers = {
         "format": "ecgwear-report",
         "version": VERSION,

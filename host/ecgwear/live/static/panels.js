@@ -55,7 +55,7 @@ export function showPanels(state) {
   else tile("quality", "–", "");
   const totals = store?.totals;
   const beats = totals && Object.values(totals).reduce((a, b) => a + b);
-  tile("ectopy", totals ? `${totals.V} PVC · ${totals.S} PAC` : "–", totals ? `of ${beats.toLocaleString()} beats` : "");
+  tile("ectopy", totals ? `${totals.V} PVC` : "–", totals ? `${totals.S} PAC, in ${beats.toLocaleString()} beats` : "");
   if (!store) return;
 
   const { name, source, lead, fs } = store.segment;
@@ -72,7 +72,7 @@ function describe(entry, store, titles) {
   if (entry.type === "mark") return [entry.text, "symptom"];
   const seconds = (entry.end - entry.index) / store.segment.fs;
   const lasted = seconds < 60 ? `${seconds.toFixed(1)} s` : clock(seconds);
-  const detail = entry.open ? "ongoing" : entry.end ? lasted : entry.count > 1 ? `latest of ${entry.count}` : "";
+  const detail = entry.open ? "ongoing" : entry.end ? lasted : entry.count > 1 ? `latest of ${entry.count} alerts` : "";
   return [titles[entry.name], entry.phase === "end" ? "ended" : detail];
 }
 

@@ -114,7 +114,7 @@ export class Traces {
     for (const { index, label, rr_ms } of this.store.beats) {
       if (index < start || index > end) continue;
       write(ctx, label, x(index), 17 * scale, COLOURS[label], 14, "bold");
-      if (rr_ms * pxPerMs > 44) write(ctx, rr_ms, x(index) - (rr_ms / 2) * pxPerMs * scale, 17 * scale, COLOURS.soft, 10);
+      if (rr_ms * pxPerMs > 36) write(ctx, rr_ms, x(index) - (rr_ms / 2) * pxPerMs * scale, 17 * scale, COLOURS.soft, 10);
     }
     for (const { type, name, index, text } of this.store.entries) {
       if (index < start || index > end) continue;
