@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ecgwear.findings import PRIORITIES
 from ecgwear.report import svg
 from ecgwear.report.rhythm import Floats, merge, nn_pairs
 from ecgwear.report.study import Study
@@ -58,7 +59,8 @@ def _lanes(study: Study) -> list[tuple[str, str, list[tuple[float, float]]]]:
         if named := [e for e in study.numbers["episodes"] if e["name"] == name]:
             spans_s = [(e["onset_s"], e["onset_s"] + e["duration_s"]) for e in named]
             short = title.replace("Ventricular", "V.").replace("Supraventricular", "SV.")
-            lanes.append((short.replace("flutter or ", ""), named[0]["priority"], spans_s))
+            priority = max((episode["priority"] for episode in named), key=PRIORITIES.index)
+            lanes.append((short.replace("flutter or ", ""), priority, spans_s))
     if marks := study.numbers["symptoms"]:
         lanes.append(("Symptom", "symptom", [(mark["at_s"], mark["at_s"]) for mark in marks]))
     if len(study.rhythm.unreadable):

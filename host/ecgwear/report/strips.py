@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ecgwear.findings import PRIORITIES
 from ecgwear.report import paper
 from ecgwear.report.rhythm import RATE_WINDOW_BEATS
 from ecgwear.report.study import Study
@@ -17,6 +18,7 @@ _BUDGET_BYTES = 4_200_000
 _PRINTED_OF_A_KIND = 2
 _PRINTED_SYMPTOMS = 20
 _LEAD_IN_S = 2.0
+_LEAST_SPARE_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -29,8 +31,8 @@ class _Strip:
 
     def html(self, study: Study, clock: Clock) -> str:
         length_s = self.length_s or 0
-        lead_in_s = max(_LEAD_IN_S / 2, (paper.STRIP_S - length_s) / 2)
-        lead_in_s = lead_in_s if length_s < paper.STRIP_S - _LEAD_IN_S else _LEAD_IN_S
+        spare_s = paper.STRIP_S - length_s
+        lead_in_s = spare_s / 2 if spare_s > _LEAST_SPARE_S else _LEAD_IN_S
         marked_s = None if self.length_s is None else (self.at_s, self.at_s + length_s)
         picture, scale = paper.strip(study, self.at_s - lead_in_s, marked_s)
         return (
@@ -42,18 +44,19 @@ class _Strip:
 
 def _episode(episode: dict[str, Any]) -> _Strip:
     details = [duration(episode["duration_s"])] if episode["duration_s"] else []
-    if episode["beats"] > 1 and episode["name"] != "pause":
+    if episode["beats"] > 1 and episode["name"] not in ("pause", "ventricular_fibrillation"):
         details.append(count(episode["beats"], "beat"))
         details += [figure(episode["mean_bpm"], 0, "bpm")] if episode["mean_bpm"] else []
     title, at_s = ALERT_TITLES[episode["name"]], episode["onset_s"]
     return _Strip(title, ", ".join(details), at_s, episode["duration_s"], episode["priority"])
 
 
-def _gravity(episode: dict[str, Any]) -> tuple[float, float]:
-    """Runs rank by their beats and then their rate; everything else by how long it lasted."""
+def _gravity(episode: dict[str, Any]) -> tuple[int, float, float]:
+    """Priority first, so that long slow runs cannot push a short fast one off the page."""
+    priority = PRIORITIES.index(episode["priority"])
     if episode["name"].endswith(("run", "couplet")):
-        return episode["beats"], episode["mean_bpm"] or 0
-    return episode["duration_s"], 0
+        return priority, episode["beats"], episode["mean_bpm"] or 0
+    return priority, episode["duration_s"], 0
 
 
 def _examples(study: Study) -> Iterator[_Strip]:

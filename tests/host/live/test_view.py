@@ -15,7 +15,8 @@ from tests.browser import open_page
 
 FS = 250
 SEGMENT = Segment(1, "<b>me</b>", FS, 200, 0, "mV", "II", "card", "monitor", first_index=1000)
-SECOND = np.rint(200 * np.exp(-(((np.arange(FS) - 100) / 4) ** 2))).astype(np.int16)
+_AT = np.arange(FS) - 100
+SECOND = (200 * np.exp(-((_AT / 4) ** 2)) + 60 * np.sin(_AT * 6 * np.pi / FS)).astype(np.int16)
 
 
 def alert(index, name, phase, priority=events.MEDIUM):
