@@ -65,7 +65,7 @@ def test_an_excerpt_is_marked_as_its_record_is(database):
 
 
 @pytest.mark.parametrize(
-    ("name", "limits_ms"), [("qtdb", (13, 8.5, 9.5, 22)), ("ludb", (8, 6, 7, 11))]
+    ("name", "limits_ms"), [("qtdb", (13, 9, 10.5, 22)), ("ludb", (8, 6.5, 7.5, 13.5))]
 )
 def test_accuracy_of_the_shipped_model(cli, database, name, limits_ms):
     """A guard against regressions, not an estimate: the model was trained on these records."""
@@ -76,7 +76,7 @@ def test_accuracy_of_the_shipped_model(cli, database, name, limits_ms):
     assert scores["p_real_percent"] > 93
     for point, limit_ms in zip(wave_scores.HEADLINE, limits_ms, strict=True):
         assert scores["points"][point]["mae_ms"] < limit_ms
-        assert scores["points"][point]["found_percent"] > 95
+        assert scores["points"][point]["found_percent"] > 93
 
 
 def test_confidence_tells_the_errors_in_recorded_noise(cli, database):

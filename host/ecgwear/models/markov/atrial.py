@@ -11,6 +11,9 @@ from scipy.ndimage import uniform_filter1d
 from ecgwear.models.markov.conditioning import RATE_HZ
 from ecgwear.models.markov.inference import Floats
 
+_LEAST_HEIGHT = 0.01
+_LEAST_CORRELATION = 0.3
+_CERTAIN = 0.87
 _NEIGHBOURS = 4
 _REACH = 5 * RATE_HZ
 _SMOOTHING = 5
@@ -18,10 +21,12 @@ _POINTS = 16
 _FRINGE = 5
 
 
-def recurrence(values: NDArray[np.float32], onset: Floats, end: Floats, qrs_peak: Floats) -> Floats:
-    """How well each wave's shape correlates with what the beats around show in the same place.
+def credible(
+    values: NDArray[np.float32], onset: Floats, end: Floats, qrs_peak: Floats, certainty: Floats
+) -> NDArray[np.bool_]:
+    """Whether each beat's P wave is visible, and either recurs or is beyond doubt by itself.
 
-    `onset` and `end` are NaN for a beat without a wave, which is still a neighbour to the others.
+    `onset` and `end` are NaN for a beat without one, which is still a neighbour to the others.
     """
     smooth = uniform_filter1d(values, _SMOOTHING)
     own = np.flatnonzero(np.isfinite(onset))
@@ -35,9 +40,11 @@ def recurrence(values: NDArray[np.float32], onset: Floats, end: Floats, qrs_peak
     # Drift and the tail of a T wave recur too, so a straight line does not count.
     line = np.linalg.qr(np.vander(np.arange(_POINTS), 2))[0]
     shapes = shapes - shapes @ line @ line.T
+    visible = np.ptp(shapes[:, _NEIGHBOURS], axis=1) > _LEAST_HEIGHT
     shapes /= np.linalg.norm(shapes, axis=2, keepdims=True) + 1e-9
     exists[:, _NEIGHBOURS] = False
     likeness = np.einsum("bnp,bp->bn", shapes, shapes[:, _NEIGHBOURS]) * exists
-    result = np.full(len(onset), np.nan)
-    result[own] = likeness.sum(axis=1) / np.maximum(exists.sum(axis=1), 1)
+    recurs = likeness.sum(axis=1) > _LEAST_CORRELATION * exists.sum(axis=1)
+    result = np.zeros(len(onset), np.bool_)
+    result[own] = visible & (recurs | (certainty[own] >= _CERTAIN))
     return result

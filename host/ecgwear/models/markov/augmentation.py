@@ -20,8 +20,8 @@ _NOISE_LENGTH = 1 << 17
 _NOISES = (((0.4, 1.5), 0.2), ((1, 6), 0.1), ((2, 15), 0.06), ((8, 70), 0.06), ((1, 100), 0.03))
 # The powers of a change of heart rate by which each state shortens.
 _RATE_POWERS = {P: 0.15, BASELINE_1: 0.4, QRS: 0.0, ST: 0.7, T: 0.5, BASELINE_2: 1.8}
-# How far, in log duration, each state strays from its own heart's. Few marked records have a long QT
-# or PR, and a network that had seen only those would pull the long ones that matter towards normal.
+# How far, in log duration, each state strays from its own heart's. Few marked records have a long
+# QT or PR, and a network that had seen only those would pull long ones towards normal.
 _DURATION_SPREADS = {P: 0.12, BASELINE_1: 0.45, QRS: 0.08, ST: 0.4, T: 0.15, BASELINE_2: 0.35}
 
 _SHARE_RESHAPED = 0.4

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from ecgwear.models.markov import conditioning
-from ecgwear.models.markov.atrial import recurrence
+from ecgwear.models.markov.atrial import credible
 from ecgwear.models.markov.conditioning import BLOCK, RATE_HZ, Trace
 from ecgwear.models.markov.inference import Floats, Ints, Segments
 from ecgwear.models.markov.model import WaveModel
@@ -27,8 +27,6 @@ _GAP_GUARD = round(0.012 * RATE_HZ)
 _GAP_HIDING_A_BEAT = round(0.04 * RATE_HZ)
 _PEAK_SMOOTHING = {P: 5, QRS: 1, T: 9, U: 9}
 _DOUBT_BEFORE_S, _DOUBT_AFTER_S = 0.08, 0.2
-# A P wave is kept if its neighbours show it too, or if it is beyond doubt by itself.
-_P_RECURRENCE, _P_CERTAINTY = 0.3, 0.87
 
 
 def find_beats(
@@ -115,8 +113,7 @@ def _certainty(segments: Segments, posterior: NDArray[np.float32]) -> Floats:
 
 def _drop_doubtful_p(beats: NDArray[np.void], trace: Trace, certainty: Floats) -> None:
     p, qrs = (beats["marks"][:, WAVES.index(wave)] for wave in (P, QRS))
-    recurs = recurrence(trace.values, p[:, ONSET], p[:, END], qrs[:, PEAK]) > _P_RECURRENCE
-    p[~recurs & (certainty < _P_CERTAINTY)] = np.nan
+    p[~credible(trace.values, p[:, ONSET], p[:, END], qrs[:, PEAK], certainty)] = np.nan
 
 
 def _refine(segments: Segments, posterior: NDArray[np.float32]) -> Floats:
