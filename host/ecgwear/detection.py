@@ -21,28 +21,33 @@ _OUTBOX_ROWS = 4096
 class StreamDetector:
     """A detector that takes digital samples in pieces, and returns event rows.
 
-    `model` is a model file or a table file. Without a `mode`, the monitor runs, unless `model`
-    holds only the plain detector's tables.
+    `model` is a model file, a table file, or sections by tag. As in `export`, the shipped models
+    fill in around a model file. Without a `mode`, the monitor runs, unless `model` holds only the
+    plain detector's tables. `core` is the board's own object.
     """
 
     def __init__(
         self,
         fs: float,
-        model: str | Path | None = None,
+        model: str | Path | dict[bytes, bytes] | None = None,
         mode: str | None = None,
         limits: Mapping[str, int] | None = None,
     ) -> None:
-        sections = export.read_sections(Path(model)) if model else {}
+        if isinstance(model, dict):
+            sections, model = model, "The table file"
+        else:
+            sections = export.read_sections(Path(model), fill=True) if model else {}
         mode = mode or ("plain" if list(sections) == [_TAGS["plain"]] else "monitor")
         if mode not in _TAGS:
             raise EcgwearError(f"There is no detector {mode!r}. Choose monitor or plain.")
         check_rate(fs)
         if not model:
-            sections = {_TAGS[mode]: export.shipped_section(_TAGS[mode])}
+            tags = export.MONITOR_TAGS if mode == "monitor" else [_TAGS[mode]]
+            sections = {tag: export.shipped_section(tag) for tag in tags}
         views = {tag: memoryview(bytearray(data)) for tag, data in sections.items()}
         self._outbox = np.zeros(1 + events.ROW * _OUTBOX_ROWS, np.int32)
         try:
-            self._detector = detectors.build(
+            self.core = detectors.build(
                 mode, views, round(fs * 1000), self._outbox, dict(limits or {})
             )
         except TableError as error:
@@ -61,12 +66,12 @@ class StreamDetector:
         words = np.require(samples, np.int16, ["C", "W"]).view(np.uint16)
         position, parts = 0, [self._take()]
         while position < len(words):
-            position = self._detector.feed(words, position, len(words))
+            position = self.core.feed(words, position, len(words))
             parts.append(self._take())
         return np.concatenate(parts)
 
     def finish(self) -> NDArray[np.int32]:
-        self._detector.finish()
+        self.core.finish()
         return self._take()
 
 
@@ -81,7 +86,7 @@ def detect_recording(
     detector = StreamDetector(fs, model, mode, limits)
     rows = np.concatenate([detector.feed(digital.samples), detector.finish()]).astype(np.int64)
     rows[:, 1] = rows[:, 1] * (recording.fs / fs)
-    return findings.from_rows(rows, recording.fs)
+    return findings.from_rows(rows, recording.fs, digital.gain)
 
 
 def detect(
@@ -92,7 +97,7 @@ def detect(
     mode: str | None = None,
     limits: Mapping[str, int] | None = None,
 ) -> Detection:
-    """Find and label the beats of one lead, and raise the board's alerts on it.
+    """Find and label the beats of one lead, measure their intervals, and raise the board's alerts.
 
     `signal` is in mV, or any other unit, with NaN for a gap. `mode` is "monitor" or "plain".
     """

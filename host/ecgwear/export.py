@@ -13,8 +13,12 @@ from ecgwear.models import store
 _FAMILIES = {
     "antidictionary": (b"ADFS", "antidictionary"),
     "beats": (b"BEAT", "beats"),
+    "hmm": (b"WAVE", "intervals"),
+    "hsmm": (b"WAVE", "intervals"),
+    "crf-cfg": (b"PEAK", "intervals"),
 }
 _SHIPPED = {b"ADFS": "antidictionary.npz", b"BEAT": "beats.npz"}
+MONITOR_TAGS = (b"BEAT",)
 
 
 def section_of(model_file: Path) -> tuple[bytes, bytes]:
@@ -68,8 +72,11 @@ def read_table_file(path: Path) -> bytes:
     return image
 
 
-def read_sections(path: Path) -> dict[bytes, bytes]:
-    """The sections of a table file, or the one section of a model file."""
+def read_sections(path: Path, fill: bool = False) -> dict[bytes, bytes]:
+    """The sections of a table file, or the one section of a model file. With `fill`, a model for
+    one of the monitor's sections comes with the shipped ones for the others."""
     if path.is_file() and _head(path).startswith(tables.MAGIC):
         return {tag: bytes(data) for tag, data in tables.unpack(read_table_file(path)).items()}
-    return dict([section_of(path)])
+    tag, data = section_of(path)
+    others = MONITOR_TAGS if fill and tag in MONITOR_TAGS else ()
+    return {other: shipped_section(other) for other in others} | {tag: data}

@@ -1,7 +1,7 @@
 """A detector's event rows as beats, alerts and unreadable stretches, and their files."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,9 @@ RHYTHMS = {
     "bradycardia": "(SBR",
 }
 _ALL_SIGNALS_UNREADABLE = -1
+_PEAKS = "PQRST"
+_ABSENT = -32768
+_INTERVALS = ("pr_ms", "qrs_ms", "qt_ms", "qtc_ms")
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,25 @@ class Unreadable:
 
 
 @dataclass(frozen=True)
+class Measurement:
+    """The intervals of one average beat, whose last beat's QRS complex begins at `index`.
+
+    `pr_ms` is None without a P wave, QTc is Fridericia's, and `confidence` runs from 0.5 to 1.
+    Each of P, Q, R, S and T that was found has a time from `index`, and a height in the signal's
+    units above the level there.
+    """
+
+    index: int
+    pr_ms: int | None
+    qrs_ms: int
+    qt_ms: int
+    qtc_ms: int
+    confidence: float
+    peak_times_ms: dict[str, int] = field(default_factory=dict)
+    peak_heights: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Detection:
     """What a detector found. Times are indices into the input; labels are N, S, V or Q."""
 
@@ -55,6 +77,7 @@ class Detection:
     labels: NDArray[np.str_]
     alerts: list[Alert]
     unreadable: list[Unreadable]
+    measurements: list[Measurement] = field(default_factory=list)
 
 
 def alert_of(row: Sequence[int]) -> Alert:
@@ -64,8 +87,35 @@ def alert_of(row: Sequence[int]) -> Alert:
     return Alert(events.ALERT_NAMES[kind], index, end, PRIORITIES[priority], measure, delay / 10)
 
 
-def from_rows(rows: ArrayLike, fs: float) -> Detection:
-    """Gather rows of the form that `ecgcore.events` describes, in the order they were reported."""
+def measurement_of(row: Sequence[int]) -> Measurement:
+    """An INTERVALS row taken alone: without its peaks."""
+    _, index, pr_ms, qrs_ms, qt_ms, qtc_ms, percent = row
+    return Measurement(index, pr_ms or None, qrs_ms, qt_ms, qtc_ms, percent / 100)
+
+
+def peaks_of(row: Sequence[int]) -> dict[str, int]:
+    """The values of a PEAK_TIMES or PEAK_HEIGHTS row, for the waves that were found."""
+    return {wave: value for wave, value in zip(_PEAKS, row[2:], strict=True) if value != _ABSENT}
+
+
+def _measurements(table: NDArray[np.int64], gain: float | None) -> list[Measurement]:
+    found: list[Measurement] = []
+    for row in table[table[:, 0] >= events.INTERVALS].tolist():
+        belongs = found and found[-1].index == row[1]
+        if row[0] == events.INTERVALS:
+            found.append(measurement_of(row))
+        elif row[0] == events.PEAK_TIMES and belongs:
+            found[-1].peak_times_ms.update(peaks_of(row))
+        elif row[0] == events.PEAK_HEIGHTS and belongs and gain:
+            found[-1].peak_heights.update({w: count / gain for w, count in peaks_of(row).items()})
+    return found
+
+
+def from_rows(rows: ArrayLike, fs: float, gain: float | None = None) -> Detection:
+    """Gather rows of the form that `ecgcore.events` describes, in the order they were reported.
+
+    `gain` is in counts a unit. Without it, measurements have no peak heights.
+    """
     table = np.asarray(rows, np.int64).reshape(-1, events.ROW)
     beats = table[table[:, 0] == events.BEAT]
 
@@ -92,7 +142,7 @@ def from_rows(rows: ArrayLike, fs: float) -> Detection:
         if cause
     ]
     labels = np.array(list(events.BEAT_LABELS))[beats[:, 2]]
-    return Detection(fs, beats[:, 1], labels, alerts, unreadable)
+    return Detection(fs, beats[:, 1], labels, alerts, unreadable, _measurements(table, gain))
 
 
 def _rhythm_marks(alerts: list[Alert]) -> Iterator[Mark]:
@@ -143,17 +193,39 @@ def marks_of_row(row: Sequence[int]) -> list[Mark]:
     return [(index, "V", 0, name)] if name == "anomaly" and phase != events.END else []
 
 
+def median_intervals(found: Detection) -> dict[str, float | None]:
+    """The count of measurements, and each interval's median over them, or None."""
+    medians: dict[str, float | None] = {"measurements": len(found.measurements)}
+    for name in _INTERVALS:
+        values = [value for each in found.measurements if (value := getattr(each, name))]
+        medians[name] = float(np.median(values)) if values else None
+    return medians
+
+
+def _measurement_table(found: Detection) -> str:
+    peaks = [f"{wave.lower()}_{what}" for what in ("ms", "height") for wave in _PEAKS]
+    lines = [",".join(["sample", "time_s", *_INTERVALS, "confidence", *peaks])]
+    for each in found.measurements:
+        cells = [each.index, f"{each.index / found.fs:.3f}"]
+        cells += [getattr(each, name) or "" for name in (*_INTERVALS, "confidence")]
+        cells += [each.peak_times_ms.get(wave, "") for wave in _PEAKS]
+        cells += [f"{each.peak_heights[w]:.4g}" if w in each.peak_heights else "" for w in _PEAKS]
+        lines.append(",".join(map(str, cells)))
+    return "\n".join(lines) + "\n"
+
+
 def summary(found: Detection) -> dict[str, Any]:
     names = [alert.name for alert in found.alerts]
     return {
         "beats": len(found.beats),
         "labels": {label: int(np.sum(found.labels == label)) for label in events.BEAT_LABELS},
         "alerts": {name: names.count(name) for name in events.ALERT_NAMES if name in names},
+        "intervals": median_intervals(found),
     }
 
 
 def write(found: Detection, folder: Path, name: str, notes: Sequence[Mark] = ()) -> list[Path]:
-    """Write NAME.beat, with any further `notes`, and NAME.alerts.csv."""
+    """Write NAME.beat, with any further `notes`, NAME.alerts.csv and NAME.measurements.csv."""
     beat_file, alert_file = folder / f"{name}.beat", folder / f"{name}.alerts.csv"
     write_annotations(beat_file, [*marks(found), *notes])
     lines = ["alert,priority,onset_sample,end_sample,onset_s,measure,delay_s"] + [
@@ -162,4 +234,5 @@ def write(found: Detection, folder: Path, name: str, notes: Sequence[Mark] = ())
         for a in found.alerts
     ]
     write_atomic(alert_file, "\n".join(lines) + "\n")
-    return [beat_file, alert_file]
+    write_atomic(measurement_file := folder / f"{name}.measurements.csv", _measurement_table(found))
+    return [beat_file, alert_file, measurement_file]

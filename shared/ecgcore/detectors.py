@@ -16,6 +16,14 @@ def build(name: str, sections: "Any", fs_mhz: int, outbox: "Any", limits: "Any" 
         from ecgcore.fsm import PlainDetector
 
         return PlainDetector(sections[tag], fs_mhz, outbox)
+    if b"WAVE" in sections:
+        from ecgcore.intervals import MeasuringMonitor
+
+        return MeasuringMonitor(sections, fs_mhz, outbox, limits)
     from ecgcore.monitor import Monitor
 
+    # Limits on intervals wait for tables that measure them, and must not spoil the others.
+    limits = dict(limits or {})
+    for limit in ("qtc_ms", "qrs_ms", "interval_readings"):
+        limits.pop(limit, None)
     return Monitor(sections[tag], fs_mhz, outbox, limits)

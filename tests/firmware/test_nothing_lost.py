@@ -20,7 +20,7 @@ from tools.rig import FLAT_OUT, direct, host_rows, run_alone, run_capture
 
 def test_a_short_soak_at_6_ms_gives_every_sample_and_event_once(tmp_path):
     home, samples = replaying(tmp_path, 300)
-    script = soak.mishaps(300, outages=8, longest_outage_s=25)
+    script = soak.mishaps(300, outages=5, longest_outage_s=50)
     run = run_capture(home, Conditions(FLAT_OUT, script=script))
     (received,) = run.segments
     np.testing.assert_array_equal(received.samples(), samples)

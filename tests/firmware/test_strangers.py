@@ -112,28 +112,23 @@ def test_bonds_need_the_button_outlast_a_reboot_and_can_be_cleared(tmp_path):
 def test_the_window_closes_by_itself_and_a_long_press_clears_the_bonds(tmp_path):
     home, _ = replaying(tmp_path, 1)
 
-    async def secret(central):
-        return await central.board.ask("get_secret", 1, "aa")
-
-    async def until(central, count):
-        while len(central.heard_by_report) < count:
-            central.board.send("connected")  # a stranger is dropped every 30 s
-            await asyncio.sleep(0.01)
-
-    async def store_at(script):
+    async def visit(script, offer=False):
+        """Once the script reports: the key that the board holds, before any that is offered."""
         async with direct(home, Conditions(FLAT_OUT, script=script, free_running=True)) as central:
             await central.connect()
-            await until(central, 1)
-            central.board.send("set_secret", 1, "aa", "bb")
-            found = await secret(central)
-            await central.request(wire.STOP)  # by its answer, the bonds are saved
-            await central.request(wire.STOP)
-            return found
+            while not central.heard_by_report:
+                await asyncio.sleep(0.01)
+            held = await central.board.ask("get_secret", 1, "aa")
+            if offer:
+                central.board.send("set_secret", 1, "aa", "bb")
+            for _ in range(2):  # by the second answer, the bonds are saved
+                await central.request(wire.STOP)
+            return held
 
-    assert asyncio.run(store_at([[123_000, "report"]])) is None
-    assert asyncio.run(store_at([[2000, "button", 100], [2500, "report"]])) == "bb"
-    assert asyncio.run(store_at([[3000, "report"]])) == "bb"
-    assert asyncio.run(store_at([[2000, "button", 6000], [140_000, "report"]])) is None
+    assert asyncio.run(visit([[123_000, "report"]], offer=True)) is None
+    assert asyncio.run(visit([[2000, "button", 100], [2500, "report"]], offer=True)) is None
+    assert asyncio.run(visit([[2000, "report"]])) == "bb"
+    assert asyncio.run(visit([[2000, "button", 6000], [9000, "report"]])) is None
 
 
 def test_an_open_board_serves_the_standard_services_without_pairing(tmp_path):

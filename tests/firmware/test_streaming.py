@@ -51,7 +51,7 @@ def test_the_plain_detector_alerts_as_on_the_host(tmp_path):
 def test_the_thesis_profile_is_two_unsigned_samples_every_6_ms(tmp_path, baseline):
     recording = replace(excerpt(5), signal=excerpt(5).signal[:1501], baseline=baseline)
     samples = for_board(recording)[0].samples
-    home = setups.prepare(tmp_path, recording, {"profile": "thesis"})
+    home = setups.prepare(tmp_path, recording, {"profile": "thesis", "secure": False})
 
     async def listen():
         async with direct(home, Conditions(FLAT_OUT)) as central:

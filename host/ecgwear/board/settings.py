@@ -10,9 +10,9 @@ _YES = {"on": True, "true": True, "yes": True, "off": False, "false": False, "no
 
 
 def _limits() -> dict[str, tuple[int, int, int]]:
-    from ecgcore.monitor import LIMITS
+    from ecgcore import intervals, monitor
 
-    return LIMITS
+    return monitor.LIMITS | intervals.LIMITS
 
 
 def _describe(allowed: Any) -> str:

@@ -6,6 +6,7 @@ other module can see are drawn from one short list, which all modules share.
 """
 
 import ast
+import functools
 import string
 from collections.abc import Iterator
 from itertools import count
@@ -111,6 +112,16 @@ def _shorten_parameters(function: ast.FunctionDef) -> None:
             node.arg = names.get(node.arg, node.arg)
 
 
+def _keep_pairs_bare(tree: ast.Module) -> None:
+    """`a, b = c, d` allocates nothing, unless it gets the parentheses that `unparse` would add."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Assign) and isinstance(node.value, ast.Tuple):
+            parts = [ast.unparse(part) for part in node.value.elts]
+            if len(parts) > 1:
+                node.value = ast.Name(", ".join(parts))
+
+
+@functools.cache
 def shrink(source: str) -> str:
     tree = ast.parse(source)
     tree = _Fold(tree).visit(tree)
@@ -121,4 +132,5 @@ def shrink(source: str) -> str:
         for function in node.body if isinstance(node, ast.ClassDef) else [node]:
             if isinstance(function, ast.FunctionDef):
                 _shorten_parameters(function)
+    _keep_pairs_bare(tree)
     return ast.unparse(ast.fix_missing_locations(tree))

@@ -18,7 +18,7 @@ from ecgwear.records.annotations import Mark
 from ecgwear.records.recording import INVALID
 
 NAME = "capture"
-_OURS = re.compile(rf"{NAME}(-\d+)?\.(hea|dat|beat|alerts\.csv)")
+_OURS = re.compile(rf"{NAME}(-\d+)?\.(hea|dat|beat|alerts\.csv|measurements\.csv)")
 _FILL_SAMPLES = 1 << 16
 
 
@@ -104,7 +104,8 @@ class _Record:
             Path(self._beats.name).unlink()
             return None
         rows = np.array(self._rows).reshape(-1, 1 + events.ROW)
-        found = findings.from_rows(rows[np.argsort(rows[:, 0]), 1:], self._segment.fs)
+        ordered = rows[np.argsort(rows[:, 0]), 1:]
+        found = findings.from_rows(ordered, self._segment.fs, self._segment.gain)
         findings.write(found, self._path.parent, self._path.name, self._notes)
         return Captured(self._path, self._segment, self._length, self._length - self._valid, found)
 

@@ -55,16 +55,17 @@ class Pin:
 
 class Timer:
     def __init__(self, number: int) -> None:
-        self._number = number
+        self.number = number
 
     def init(self, *, period: int, callback: "Any", tick_hz: int = 1000) -> None:
         self.period_us = period * 1_000_000 // tick_hz
         self.due_us = world.now_us + self.period_us
         self.callback = callback
-        world.timers[self._number] = self
+        self.deinit()
+        world.timers.append(self)
 
     def deinit(self) -> None:
-        world.timers.pop(self._number, None)
+        world.timers = [timer for timer in world.timers if timer.number != self.number]
 
 
 class WDT:

@@ -26,7 +26,7 @@ class World:
     def __init__(self) -> None:
         self.meter = Meter()
         self.now_us = 0
-        self.timers: dict[int, Any] = {}
+        self.timers: list[Any] = []
         self.radio: Any = None
         self.watchdog_us = _NEVER
         self.rises: dict[str, int] = {}
@@ -113,7 +113,7 @@ class World:
 
     def next_timer_us(self) -> int:
         soonest = _NEVER
-        for timer in self.timers.values():
+        for timer in self.timers:
             soonest = min(soonest, timer.due_us)
         return soonest
 
@@ -127,7 +127,7 @@ class World:
             if self.now_us >= end_us:
                 break
             self.now_us = min(end_us, self.next_timer_us(), self.now_us + _SYNC_US)
-            for timer in self.timers.values():
+            for timer in self.timers:
                 if timer.due_us <= self.now_us:
                     timer.due_us += timer.period_us
                     if len(self._pending) < _SCHEDULE_DEPTH:

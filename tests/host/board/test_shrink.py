@@ -1,0 +1,34 @@
+from ecgwear.board.shrink import shrink
+
+SOURCE = """
+from ecgcore import wire
+from ecgcore.events import MISSING
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from nowhere import Thing
+
+
+class Counter:
+    def __init__(self, first_value: int, step: int = 1) -> None:
+        self._running_total, self._step = first_value, step
+
+    def _advance(self) -> None:
+        self._running_total += self._step
+
+    def take(self, offsets: list) -> tuple:
+        self._advance()
+        return [self._running_total + offset for offset in offsets], wire.MAGIC, MISSING
+"""
+
+
+def test_shrunk_code_does_the_same_without_its_imports_and_private_names():
+    lean = shrink(SOURCE)
+    for gone in ("import", "TYPE_CHECKING", "_running_total", "_advance", "first_value"):
+        assert gone not in lean
+    results = []
+    for source in (SOURCE, lean):
+        names = {}
+        exec(source, names)
+        results.append(names["Counter"](5, step=2).take([0, 10]))
+    assert results == [([7, 17], b"ECGW", 0x8000)] * 2
