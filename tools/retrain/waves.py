@@ -15,7 +15,7 @@ from ecgwear.models.markov.model import WaveModel
 from ecgwear.models.markov.training import Recipe, train
 from ecgwear.records.reader import read
 
-_NOISES = (("em", 12), ("em", 6), ("ma", 12), ("bw", 6))
+_NOISES = (("em", 12), ("em", 6))
 
 
 def say_scores(held_out: Sequence[tuple[MarkedLead, WaveModel]]) -> None:

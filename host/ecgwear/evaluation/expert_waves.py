@@ -102,7 +102,7 @@ def marked_stretches(waves: Waves, signal: NDArray[np.float64], fs: float) -> ND
         steep = steepest(last[opening - 1], first[opening]) > qrs_slope / 2
         skipped = interval > _LONGEST_RR_S * fs or (steep and interval > 1.4 * short_rr)
         if skipped or waves.kind[this + 1] != "T":
-            breaks.append(opening)
+            breaks.append(int(opening))
     return np.array([(first[a], last[b - 1]) for a, b in pairwise([*breaks, len(waves)])], np.int64)
 
 
@@ -147,7 +147,7 @@ def assign_folds(leads: Sequence[MarkedLead], folds: int = FOLDS) -> list[int]:
 
     A record's fold depends only on which records of its own database are given.
     """
-    fold_of = {}
+    fold_of: dict[tuple[str, str], int] = {}
     for database in {lead.database for lead in leads}:
         names = {lead.name for lead in leads if lead.database == database}
         shuffled = sorted(names, key=lambda name: hashlib.sha256(name.encode()).digest())

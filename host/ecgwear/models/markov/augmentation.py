@@ -111,7 +111,7 @@ class Batches:
             valid[cut : cut + int(np.exp(rng.uniform(0, 5.5)))] = False
         if rng.random() < _SHARE_NOISY:
             values += self._noise()
-            values /= max(1, np.ptp(values) * 0.8)
+            values /= max(1.0, float(np.ptp(values) * 0.8))
         gain = np.exp(rng.normal(0, 0.2)) * (-1 if rng.random() < _SHARE_INVERTED else 1)
         return values * float(gain), valid, possible[:: Network.STEP]
 

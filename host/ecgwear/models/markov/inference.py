@@ -58,7 +58,9 @@ class Chain:
 
         return np.array([is_concave(row) for row in self.log_duration])
 
-    def _arguments(self, scores: NDArray[np.floating]) -> tuple[NDArray[np.generic], ...]:
+    def _arguments(
+        self, scores: NDArray[np.floating]
+    ) -> tuple[Floats, Floats, Floats, Floats, Floats, Ints]:
         totals = np.zeros((len(self.log_initial), len(scores) + 1))
         np.cumsum(scores.T, axis=1, dtype=np.float64, out=totals[:, 1:])
         tables = self.log_initial, self.log_transition, self.log_duration, self._log_survival

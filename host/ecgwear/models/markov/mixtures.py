@@ -117,7 +117,8 @@ class Mixtures:
             points.append(encode(example.leads[0], wavelet)[known])
             states.append(state[known])
             weights.append(np.full(known.sum(), example.weight / max(known.sum(), 1)))
-        point, state, weight = map(np.concatenate, (points, states, weights))
+        point, state = np.concatenate(points), np.concatenate(states)
+        weight = np.concatenate(weights)
         mixtures = []
         for index in range(examples[0].possible.shape[1]):
             own = np.flatnonzero(state == index)

@@ -80,8 +80,8 @@ class WaveModel:
                 arrays["log_transition"].astype(np.float64).reshape(count, count),
                 arrays["log_duration"].astype(np.float64).reshape(count, -1),
             )
-            unpack = {Network.KIND: Network.unpack, Mixtures.KIND: Mixtures.unpack}
-            emissions = unpack[meta["emissions"]](meta, arrays, count)
+            kinds: dict[str, type[Network | Mixtures]] = {"network": Network, "mixture": Mixtures}
+            emissions = kinds[meta["emissions"]].unpack(meta, arrays, count)
             limit, median = float(meta["doubt_limit_ms"]), int(meta["median_frames"])
             sound = (
                 QRS in states
