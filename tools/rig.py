@@ -166,9 +166,7 @@ async def direct(home: Home, conditions: Conditions) -> AsyncIterator[Direct]:
     async with asyncio.TaskGroup() as tasks:
         running = tasks.create_task(central.board.run(central))
         yield central
-        while not running.done():
-            central.board.send("quit")
-            await asyncio.wait([running], timeout=0.2)
+        await central.board.switch_off(running)
 
 
 def run_alone(home: Home, script: list[list[Any]]) -> BoardProcess:

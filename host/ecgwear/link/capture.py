@@ -21,6 +21,7 @@ _GATHER_S = 0.05
 _STATUS_S = 1.0
 _FIRST_TRIES = 3
 _RETRY_S = 0.2
+_LEAVE_S = 6  # longer than a disconnection may take
 
 
 class _Session:
@@ -186,5 +187,6 @@ async def capture(
             yield item
         session.result()
     finally:
-        session.cancel()
-        await asyncio.gather(session, return_exceptions=True)
+        while not session.done():  # a backend that uses `wait_for` can swallow a cancellation
+            session.cancel()
+            await asyncio.wait([session], timeout=_LEAVE_S)

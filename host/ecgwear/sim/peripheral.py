@@ -103,8 +103,8 @@ class Peripheral:
             self.advertising.clear()
             await device.stop_advertising()
             if self._connection:
-                with suppress(BaseBumbleError):  # the central left first
-                    await self._connection.disconnect()
+                with suppress(BaseBumbleError, TimeoutError):  # the central left first
+                    await asyncio.wait_for(self._connection.disconnect(), 5)
 
     def _register(self, services: list[Any]) -> None:
         """A boot may add a service, the battery's, after those that the last one had."""

@@ -93,10 +93,17 @@ class BoardProcess:
         while True:
             cause, config["script"], report = await self._boot(config, stack)
             self.reports.append(report)
+            await stack.message("reset")
             if cause is None:
                 return
             self.resets.append(cause)
             config |= {"reset_cause": cause, "now_us": report["now_us"]}
+
+    async def switch_off(self, running: "asyncio.Task[None]") -> None:
+        """End the task that awaits `run`. A board between two boots has to be told again."""
+        while not running.done():
+            self.send("quit")
+            await asyncio.wait([running], timeout=0.2)
 
     async def _boot(self, config: dict[str, Any], stack: Stack) -> list[Any]:
         home = self._home
@@ -133,7 +140,6 @@ class BoardProcess:
             if process.returncode is None:
                 process.kill()
             await asyncio.shield(console)
-            await stack.message("reset")
 
     async def _listen(self, reader: asyncio.StreamReader, stack: Stack) -> list[Any] | None:
         try:

@@ -103,11 +103,11 @@ async def simulate(home: Home, conditions: Conditions, port: int = 0) -> AsyncIt
     try:
         async with asyncio.TaskGroup() as tasks:
             running = tasks.create_task(board.run(peripheral))
-            await peripheral.advertising.wait()
-            yield Simulator(f"sim:{server.sockets[0].getsockname()[1]}", board)
-            board.send("quit")
-            await asyncio.wait([running], timeout=5)
-            running.cancel()  # it was between two boots, and did not hear
+            try:
+                await peripheral.advertising.wait()
+                yield Simulator(f"sim:{server.sockets[0].getsockname()[1]}", board)
+            finally:
+                await board.switch_off(running)
     except BaseExceptionGroup as group:
         raise group.exceptions[0] from None
     finally:

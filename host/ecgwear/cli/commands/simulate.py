@@ -1,8 +1,11 @@
 """`demo` and `simulate`: a board without the hardware."""
 
+import os
 import shlex
+import signal
 import sys
 import tempfile
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -171,9 +174,13 @@ def simulate(
         async with simulator.simulate(home, Conditions(speed, link), port) as board:
 
             def press_at_each_line() -> None:
-                for _ in sys.stdin or ():
-                    loop.call_soon_threadsafe(board.board.send, "button", 200)
+                # Not through sys.stdin, whose lock this thread would still hold at exit.
+                with suppress(OSError, RuntimeError):
+                    while os.read(0, 1024):
+                        loop.call_soon_threadsafe(board.board.send, "button", 200)
 
+            if os.name == "posix":  # else a read would stop a simulator run in the background
+                signal.signal(signal.SIGTTIN, signal.SIG_IGN)
             threading.Thread(target=press_at_each_line, daemon=True).start()
             output.say(board.device)
             output.note(f"Try: {_program()} capture --device {board.device} --out capture")
