@@ -20,6 +20,12 @@ rows and zeroes word 0 after each call.
 | QUALITY | where it begins | cause (into QUALITY_NAMES)                                     |
 
 An alert's delay is the time from its index to its report, in tenths of a second.
+
+A measurement of the average beat is up to three rows, whose index is its last beat's QRS onset:
+
+| INTERVALS    | PR (0 without a P wave), QRS, QT and QTc in ms; confidence in percent   |
+| PEAK_TIMES   | P, Q, R, S and T, in ms from the index; -32768 for a wave that is absent |
+| PEAK_HEIGHTS | the same peaks, in counts above the level at the QRS onset               |
 """
 
 from array import array
@@ -31,6 +37,9 @@ MIN_OUTBOX_ROWS = 32
 BEAT = 1
 ALERT = 2
 QUALITY = 3
+INTERVALS = 4
+PEAK_TIMES = 5
+PEAK_HEIGHTS = 6
 
 BEAT_LABELS = "NSVQ"
 

@@ -1,0 +1,68 @@
+"""The average beat as the board holds it, and the networks' inputs, in floating point.
+
+`ecgcore.intervals` computes the same in integers. Times are in frames, and a beat is scaled so
+that its QRS complex spans 1.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+FRAME_HZ = 125
+FRAME_MS = 1000 / FRAME_HZ
+FRAMES = 144
+CENTRE = 50
+"""The frame of the monitor's mark, somewhere in the QRS complex."""
+
+STATES = ("before", "P", "PQ", "QRS", "T", "after")
+BOUNDARIES = ("p_onset", "p_end", "qrs_onset", "qrs_end", "t_end")
+P_ONSET, P_END, QRS_ONSET, QRS_END, T_END = range(5)
+
+WAVE_INPUTS = 6
+PEAK_INPUTS = 14
+INPUT_STEPS = 64
+"""The board's input bytes are 128 plus this many times the inputs here."""
+
+_QRS = slice(CENTRE - 12, CENTRE + 13)
+_LEVEL_KNEE, _SLOPE_KNEE = 1 / 8, 3 / 128
+
+
+def normalise(beats: Floats) -> Floats:
+    height = np.ptp(beats[:, _QRS], axis=1, keepdims=True)
+    return np.clip((beats - beats.mean(axis=1, keepdims=True)) / (height + 1e-12), -4, 4)
+
+
+def _squash(values: Floats, knee: float) -> Floats:
+    """Compressed, so that a P wave counts beside a QRS complex."""
+    return 127 * values / (np.abs(values) + knee)
+
+
+def wave_inputs(beats: Floats, rr_ms: Floats) -> NDArray[np.float32]:
+    """A row for each pair of frames: their levels and slopes, the time, and the cycle's phase."""
+    time = np.arange(FRAMES) - CENTRE
+    inputs = np.empty((len(beats), FRAMES, 3), np.float32)
+    inputs[..., 0] = _squash(beats, _LEVEL_KNEE)
+    inputs[..., 1] = _squash(np.diff(beats, prepend=beats[:, :1]), _SLOPE_KNEE)
+    inputs[:, ::2, 2] = _squash(time[::2].astype(np.float64), 24)
+    inputs[:, 1::2, 2] = np.clip(time[1::2] * 800 / rr_ms[:, None], -127, 127)
+    return inputs.reshape(len(beats), -1, WAVE_INPUTS) / INPUT_STEPS
+
+
+def peak_inputs(beat: Floats, entered: NDArray[np.int64]) -> tuple[NDArray[np.int64], Floats]:
+    """The frames at which a beat turns, and a row of inputs for each.
+
+    `entered` is the first frame after each of BOUNDARIES, and 0 for a P wave that is absent.
+    Outside the QRS complex the turns are those of a five-frame mean.
+    """
+    frames = np.arange(3, FRAMES - 3)
+    reach = np.where((frames >= entered[QRS_ONSET]) & (frames < entered[QRS_END]), 1, 3)
+    rises = beat[frames + reach - 1] > beat[frames - reach]
+    turns = rises != (beat[frames + reach] > beat[frames - reach + 1])
+    frames, way = frames[turns], np.where(rises[turns], 1.0, -1.0)[:, None]
+    around = np.clip(frames[:, None] + [-1, 1, -3, 3, -9, 9], 0, FRAMES - 1)
+    bounds = entered[[QRS_ONSET, QRS_END]] - [1, 0]
+    others = np.column_stack([around, np.broadcast_to(bounds, (len(frames), 2))])
+    heights = _squash(way * (beat[frames, None] - beat[others]), _LEVEL_KNEE)
+    times = _squash(frames[:, None] - entered + 0.5, 4)
+    return frames, np.column_stack([heights, times, 64 * way]) / INPUT_STEPS
