@@ -13,6 +13,7 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	PYTHONPATH=firmware $(BIN)/lint-imports
 
 bench: .venv/.installed-dev
 	$(BIN)/python -m tools.bench $(ONLY)
