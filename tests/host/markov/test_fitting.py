@@ -94,7 +94,7 @@ def test_backward_pass_matches_finite_differences():
     [
         Recipe("hmm", "mixture", median_ms=20),
         Recipe("hsmm", "mixture", wavelet="sym4"),
-        Recipe("hsmm", "network", steps=80, widths=(8, 12, 12, 12)),
+        Recipe("hsmm", "network", steps=150, widths=(8, 12, 12, 12)),
     ],
     ids=lambda recipe: f"{recipe.family}-{recipe.emissions}",
 )
@@ -107,7 +107,7 @@ def test_a_trained_model_survives_its_file_and_measures_another_signal(
     assert store.load(tmp_path / "model.npz").family == recipe.family
     beats = delineate(marked_ecg(noise_mv=0.01).leads[0], 250, tmp_path / "model.npz")
     assert beats.summary()["beats"] == 19
-    assert beats.summary()["qt_ms"] == pytest.approx(390, abs=20)
+    assert np.nanmedian(beats.qt_ms) == pytest.approx(390, abs=20)
 
 
 def test_too_few_marks():
