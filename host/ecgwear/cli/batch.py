@@ -10,12 +10,14 @@ what did succeed.
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar, cast
 
 import typer
 
 from ecgwear.cli import output
+from ecgwear.cli.compiling import announcing
 from ecgwear.errors import EcgwearError
 
 if TYPE_CHECKING:
@@ -46,7 +48,7 @@ def run_each(
     from ecgwear import batch
 
     items = batch.expand(records)
-    running = batch.run(job, items, jobs, scheduler, journal)
+    running = batch.run(partial(announcing, job), items, jobs, scheduler, journal)
     outcomes = {}
     # A lone record's job may draw a bar of its own.
     for _ in output.track(items, description) if len(items) > 1 else items:

@@ -5,7 +5,7 @@ import sys
 import warnings
 from importlib import import_module
 
-from ecgwear.cli import commands, output
+from ecgwear.cli import commands, compiling, output
 from ecgwear.cli.app import app
 from ecgwear.errors import EcgwearError, EcgwearWarning
 
@@ -13,6 +13,7 @@ from ecgwear.errors import EcgwearError, EcgwearWarning
 def main(arguments: list[str] | None = None) -> None:
     for module in pkgutil.iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}")
+    compiling.announce()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", EcgwearWarning)
