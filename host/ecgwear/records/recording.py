@@ -80,16 +80,23 @@ def as_signal(signal: ArrayLike, fs: float) -> NDArray[np.float64]:
 
 def digitize(signal: NDArray[np.float64], gain: float | None = None, baseline: int = 0) -> Digital:
     """The source's own integers if they fit 16 bits, else the signal scaled to span 14."""
-    finite = np.isfinite(signal)
-    low = float(np.min(signal, where=finite, initial=np.inf))
-    high = float(np.max(signal, where=finite, initial=-np.inf))
+    low, high = float(np.min(signal, initial=np.inf)), float(np.max(signal, initial=-np.inf))
+    gaps = None
+    if not np.isfinite(high - low):
+        gaps = ~np.isfinite(signal)
+        low = float(np.min(signal, where=~gaps, initial=np.inf))
+        high = float(np.max(signal, where=~gaps, initial=-np.inf))
     if low > high:
         low = high = 0.0
     if gain is None or max(abs(low * gain + baseline), abs(high * gain + baseline)) > 32767.49:
         gain = 2.0 ** np.floor(np.log2(16384 / (high - low))) if high > low else 1.0
         baseline = -round((low + high) / 2 * gain)
     samples = np.empty(len(signal), np.int16)
-    for start in range(0, len(signal), step := 1 << 16):
+    for start in range(0, len(signal), step := 1 << 14):  # pieces that stay in the cache
         part = slice(start, start + step)
-        samples[part] = np.where(finite[part], np.rint(signal[part] * gain + baseline), INVALID)
+        scaled = signal[part] * gain
+        scaled += baseline
+        if gaps is not None:
+            scaled[gaps[part]] = INVALID
+        samples[part] = np.rint(scaled, out=scaled)
     return Digital(samples, float(gain), baseline)
