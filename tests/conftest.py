@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+os.environ["ECGWEAR_PHYSIONET"] = ""  # no test downloads a record
 
 settings.register_profile(
     "seeded",
