@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ecgwear import batch
 from ecgwear.cli import output, peak_tables
 from ecgwear.evaluation import peak_scores, peak_training
+from ecgwear.evaluation.expert_waves import assign_folds
 from ecgwear.models.grammar import cyk, linear
 from ecgwear.models.grammar.candidates import bridge
 from ecgwear.models.grammar.examples import Example
@@ -25,6 +26,8 @@ from tools.bench import cpu_seconds
 Signal = NDArray[np.float64]
 
 _METHODS = ("dwt", "cwt", "peak", "prominence")
+_FOLD = 2
+"""NeuroKit2 takes minutes over all five folds."""
 
 
 def neurokit(signal: Signal, fs: float, method: str) -> Peaks:
@@ -97,8 +100,8 @@ def field(examples: Sequence[Example]) -> None:
     for method in _METHODS:
         matches = [peak_scores.match_peaks(e, neurokit(e.signal, e.fs, method)) for e in examples]
         rows[f"NeuroKit2 {method}"] = {"peak_f1": peak_scores.f1_by_wave(np.sum(matches, axis=0))}
-    peak_tables.say_peak_f1("Field", rows)
-    output.say("`ecgwear reproduce grammar` gives ours on the same signals, cross-validated.")
+    peak_tables.say_peak_f1("Field, one fold", rows)
+    output.say("`ecgwear reproduce grammar` gives ours, cross-validated over all five folds.")
 
 
 def main() -> None:
@@ -107,5 +110,7 @@ def main() -> None:
     pipeline(record.signal, record.fs)
     bank = peak_training.noise_bank()
     items = batch.expand(["qtdb", "ludb"])
-    records = (peak_training.read_record(item.record, all_leads=False) for item in items)
-    field([example for record in records for example in peak_training.in_field(record, bank)])
+    records = [peak_training.read_record(item.record, all_leads=False) for item in items]
+    folds = assign_folds([record.source for record in records])
+    chosen = (record for record, fold in zip(records, folds, strict=True) if fold == _FOLD)
+    field([example for record in chosen for example in peak_training.in_field(record, bank)])
