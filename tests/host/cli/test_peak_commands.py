@@ -9,9 +9,7 @@ from ecgwear.models.grammar import margin, sparse
 
 @pytest.fixture
 def short_training(monkeypatch):
-    monkeypatch.setattr(margin, "_STEPS", 150)
-    monkeypatch.setattr(sparse, "_ROUNDS", 3)
-    monkeypatch.setattr(sparse, "_SAMPLES_A_ROUND", 500)
+    monkeypatch.setattr(margin, "_STEPS", 400)
 
 
 def test_peaks_writes_what_the_function_returns_and_survives_a_bad_record(cli, database, tmp_path):
@@ -67,6 +65,8 @@ def test_the_shipped_model_keeps_its_accuracy(flags, least_f1, cli, database):
 
 def test_reproduce_prints_ours_beside_the_papers(cli, database, short_training, monkeypatch):
     monkeypatch.setattr(margin, "_STEPS", 20)
+    monkeypatch.setattr(sparse, "_ROUNDS", 3)
+    monkeypatch.setattr(sparse, "_SAMPLES_A_ROUND", 500)
     database("nstdb")
     records = sorted(database("ludb").glob("*.hea"))[:5]
     ran = cli("reproduce", "grammar", *records, "--lead", "ii", "--jobs", 1)
