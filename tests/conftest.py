@@ -27,6 +27,11 @@ def _missing(what):
     pytest.skip(f"needs {what}")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
 @pytest.fixture(scope="session")
 def database():
     """`database("mitdb")` is that folder under $ECGWEAR_DATA."""

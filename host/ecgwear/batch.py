@@ -4,24 +4,29 @@ A job may run in another process with another working folder. Make it a module-l
 a `functools.partial` of one, and give it absolute paths.
 """
 
+import glob
 import hashlib
 import json
 import threading
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+from ecgwear.checkpoints import Checkpoints
 from ecgwear.errors import EcgwearError, EcgwearWarning
 from ecgwear.files import write_atomic
 from ecgwear.records import places
 
 _T = TypeVar("_T")
 _R = TypeVar("_R")
+
+Spread = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+"""`map`, with its options chosen."""
 
 _JOURNAL_VERSION = 1
 _CONNECT_TIMEOUT_S = 10
@@ -87,6 +92,29 @@ class Journal:
         write_atomic(self.folder / f"{item.name}.json", json.dumps(note))
 
 
+class Unfinished:
+    """A journal for a job that writes no files. It lasts only until the batch ends."""
+
+    def __init__(self, job: Callable[[Item], Any], resume: bool) -> None:
+        self._kept = Checkpoints(job, resume)
+        self.clear = self._kept.clear
+
+    def _key(self, item: Item) -> tuple[Any, ...]:
+        """The item, and its files with their annotations."""
+        path = places.find(item.record)
+        return (item, *sorted(path.parent.glob(f"{glob.escape(path.name)}*") if path else ()))
+
+    def recall(self, item: Item) -> Outcome[Any] | None:
+        outcome = self._kept.load(self._key(item))
+        return outcome and replace(outcome, resumed=True)
+
+    def forget(self, item: Item) -> None:
+        pass
+
+    def note(self, outcome: Outcome[Any]) -> None:
+        self._kept.save(self._key(outcome.item), outcome)
+
+
 def _stamp(value: object) -> object:
     if isinstance(value, Path) and value.is_file():
         status = value.stat()
@@ -145,7 +173,7 @@ def run(
     items: Sequence[Item],
     jobs: int | None = None,
     scheduler: str | None = None,
-    journal: Journal | None = None,
+    journal: Journal | Unfinished | None = None,
 ) -> Iterator[Outcome[_R]]:
     """Yield each item's outcome as it finishes. A failure does not stop the others."""
     due = []
@@ -169,14 +197,28 @@ def map(
     values: Iterable[_T],
     jobs: int | None = None,
     scheduler: str | None = None,
+    resume: bool | None = None,
+    progress: Callable[[Sequence[Any]], Iterable[Any]] = iter,
 ) -> list[_R]:
-    """`[function(value) for value in values]` in parallel, as for folds. A failure is raised."""
-    results = {}
-    for index, result in _spread(function, list(values), jobs, scheduler):
+    """`[function(value) for value in values]` in parallel, as for folds. A failure is raised.
+
+    Unless `resume` is None, results are kept until all are in; if it is true, those that an
+    interrupted call kept are used.
+    """
+    values = list(values)
+    kept = None if resume is None else Checkpoints(function, resume)
+    results: list[Any] = [kept and kept.load(value) for value in values]
+    due = [index for index, result in enumerate(results) if result is None]
+    finishing = _spread(function, [values[index] for index in due], jobs, scheduler)
+    for (at, result), _ in zip(finishing, progress(due), strict=True):
         if isinstance(result, _Lost):
             raise EcgwearError(_Lost.MESSAGE)
-        results[index] = result
-    return [results[index] for index in sorted(results)]
+        results[due[at]] = result
+        if kept:
+            kept.save(values[due[at]], result)
+    if kept:
+        kept.clear()
+    return results
 
 
 def _attempt(job: Callable[[Item], _R], item: Item) -> Outcome[_R]:

@@ -21,7 +21,7 @@ from ecgwear.cli.compiling import announcing
 from ecgwear.errors import EcgwearError
 
 if TYPE_CHECKING:
-    from ecgwear.batch import Item, Journal, Outcome
+    from ecgwear.batch import Item, Journal, Outcome, Spread, Unfinished
 
 _R = TypeVar("_R")
 
@@ -31,9 +31,7 @@ Scheduler = Annotated[
         metavar="ADDRESS", help="Run on this Dask cluster, which must see the same files."
     ),
 ]
-Resume = Annotated[
-    bool, typer.Option("--resume", help="Skip the records that an earlier run finished.")
-]
+Resume = Annotated[bool, typer.Option("--resume", help="Skip what an earlier run finished.")]
 
 
 def run_each(
@@ -42,7 +40,7 @@ def run_each(
     description: str,
     jobs: int | None = None,
     scheduler: str | None = None,
-    journal: "Journal | None" = None,
+    journal: "Journal | Unfinished | None" = None,
 ) -> "list[Outcome[_R]]":
     """Every record's outcome, in the order given. Warnings and failures are printed on the way."""
     from ecgwear import batch
@@ -82,11 +80,27 @@ def run_batch(
     description: str,
     jobs: int | None = None,
     scheduler: str | None = None,
-    journal: "Journal | None" = None,
+    resume: bool | None = None,
 ) -> "Iterator[list[tuple[Item, _R]]]":
-    """Yield the items that succeeded with their results. If none did, the block does not run."""
+    """Yield the items that succeeded with their results. If none did, the block does not run.
+
+    Unless `resume` is None, an interrupted batch can be resumed.
+    """
+    from ecgwear.batch import Unfinished
+
+    journal = None if resume is None else Unfinished(job, resume)
     outcomes = run_each(job, records, description, jobs, scheduler, journal)
+    if journal:
+        journal.clear()
     done = [(o.item, cast(_R, o.result)) for o in outcomes if o.error is None]
     if done or not outcomes:
         yield done
     exit_if_failed(outcomes)
+
+
+def spread(jobs: int | None, scheduler: str | None, resume: bool, description: str) -> "Spread":
+    """`batch.map` with a command's options, and a progress bar."""
+    from ecgwear import batch
+
+    progress = partial(output.track, description=description)
+    return partial(batch.map, jobs=jobs, scheduler=scheduler, resume=resume, progress=progress)

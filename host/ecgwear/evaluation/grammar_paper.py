@@ -1,13 +1,15 @@
 """The experiment of Nguyen, Adams, Natarajan and Marlin (section V), on public records."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy.stats import ttest_rel
 
+from ecgwear import batch
 from ecgwear.errors import EcgwearError
 from ecgwear.evaluation import peak_training
 from ecgwear.evaluation.expert_waves import FOLDS, assign_folds
@@ -70,13 +72,13 @@ def run_fold(
 def cross_validate(
     records: Sequence[PeakRecord],
     features: str,
-    progress: Callable[[Sequence[int]], Iterable[int]] = iter,
+    spread: batch.Spread = batch.map,
 ) -> list[Tallies]:
     if len(set(assign_folds([record.source for record in records]))) < FOLDS:
         raise EcgwearError(f"Cross-validation needs {FOLDS} records of one folder. Give more.")
     peak_training.noise_bank()  # if it cannot be read, say so before minutes of training
     table = tabulate(records, features)
-    return [run_fold(records, table, features, fold) for fold in progress(range(FOLDS))]
+    return spread(partial(run_fold, records, table, features), range(FOLDS))
 
 
 def compare(model: Sequence[Tally], baseline: Sequence[Tally]) -> dict[str, float]:

@@ -56,9 +56,11 @@ class Trial:
     frames: int
 
 
-def run_trials(records: Sequence[MarkedRecord], wavelet: str, jobs: int | None) -> list[Trial]:
+def run_trials(
+    records: Sequence[MarkedRecord], wavelet: str, spread: batch.Spread = batch.map
+) -> list[Trial]:
     """Five-fold cross-validation, by record, of the paper's four models."""
-    folds = batch.map(partial(_run_fold, wavelet=wavelet), split(records), jobs)
+    folds = spread(partial(_run_fold, wavelet=wavelet), split(records))
     return [trial for fold in folds for trial in fold]
 
 

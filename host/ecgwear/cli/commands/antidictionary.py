@@ -7,6 +7,7 @@ import typer
 
 from ecgwear.cli import options, output
 from ecgwear.cli.app import reproduce, train
+from ecgwear.cli.batch import Resume, Scheduler, spread
 from ecgwear.errors import EcgwearError
 
 _Rows = dict[str, Any]
@@ -169,10 +170,11 @@ def reproduce_antidictionary(
         list[str] | None, typer.Option(help="Only this MIT-BIH record, such as 228. Repeatable.")
     ] = None,
     jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
     json: options.Json = False,
 ) -> None:
     """Frías Pimentel's Tables 5.2, 5.3, 5.5 and 7.1, with ROC curves and the machines."""
-    from ecgwear import batch
     from ecgwear.evaluation.thesis import figures, protocol, published
 
     names = sorted(set(record or published.TABLE_5_2))
@@ -180,7 +182,7 @@ def reproduce_antidictionary(
         known = ", ".join(published.TABLE_5_2)
         raise EcgwearError(f"The thesis has no record {unknown[0]}. Choose from {known}.")
     output.note(f"Searching {len(names)} of the thesis's records, a few seconds each.")
-    found = batch.map(protocol.run_record, names, jobs)
+    found = spread(jobs, scheduler, resume, "Searching")(protocol.run_record, names)
     tables = protocol.gather(dict(zip(names, found, strict=True)))
     written = []
     for name, curves in tables.get("figure_5_5", {}).items():

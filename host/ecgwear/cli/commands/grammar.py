@@ -10,7 +10,7 @@ import typer
 
 from ecgwear.cli import options, output, peak_tables
 from ecgwear.cli.app import evaluate, reproduce, train
-from ecgwear.cli.batch import run_batch
+from ecgwear.cli.batch import Resume, Scheduler, run_batch, spread
 from ecgwear.cli.commands.markov import Marks, Seed
 
 if TYPE_CHECKING:
@@ -120,6 +120,8 @@ def peaks(
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
     json: options.Json = False,
 ) -> None:
     """Score a model's peak labels against an expert's wave marks."""
@@ -131,7 +133,7 @@ def peaks(
     bank = peak_training.noise_bank() if field else None
     reading = {"lead": lead, "extension": marks, "fs": fs}
     job = partial(_score, model=model and model.absolute(), bank=bank, reading=reading)
-    with run_batch(job, records, "Scoring", jobs) as done:
+    with run_batch(job, records, "Scoring", jobs, scheduler, resume) as done:
         tallies = defaultdict(list)
         for _, (database, tally) in done:
             tallies[database].append(tally)
@@ -163,6 +165,8 @@ def grammar(
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
     json: options.Json = False,
 ) -> None:
     """Nguyen, Adams, Natarajan and Marlin: accuracies, confusion matrices and the paired test."""
@@ -170,8 +174,8 @@ def grammar(
 
     marked = peak_training.read_records(records or ["qtdb", "ludb"], lead, marks, fs, jobs)
     output.note(f"Cross-validating four models on {len(marked)} records.")
-    progress = partial(output.track, description="Folds")
-    conditions = grammar_paper.results(grammar_paper.cross_validate(marked, features, progress))
+    folds = spread(jobs, scheduler, resume, "Folds")
+    conditions = grammar_paper.results(grammar_paper.cross_validate(marked, features, folds))
     if json:
         output.print_json({"features": features, "conditions": conditions})
         return

@@ -9,7 +9,7 @@ import typer
 
 from ecgwear.cli import options, output, wave_tables
 from ecgwear.cli.app import evaluate, reproduce, train
-from ecgwear.cli.batch import run_batch
+from ecgwear.cli.batch import Resume, Scheduler, run_batch, spread
 from ecgwear.errors import EcgwearError
 
 if TYPE_CHECKING:
@@ -169,6 +169,8 @@ def waves(
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
     json: options.Json = False,
 ) -> None:
     """Score a model's wave marks, or those in files, against an expert's."""
@@ -190,7 +192,7 @@ def waves(
         noise=noise and str(locate(noise).absolute()),
         snr_db=snr_db,
     )
-    with run_batch(job, records, "Scoring", jobs) as done:
+    with run_batch(job, records, "Scoring", jobs, scheduler, resume) as done:
         scores = by_database(result for _, result in done)
         if not (model or test) and {"qtdb", "ludb"} & set(scores):
             output.warn(
@@ -210,12 +212,14 @@ def markov(
     records: Annotated[
         list[str] | None, typer.Argument(metavar="[RECORD]...", help="Default: qtdb and ludb.")
     ] = None,
-    out: options.OutDir = Path(),
+    out: options.OutDir = Path("reproduction"),
     wavelet: Annotated[str, typer.Option(help="A PyWavelets name.")] = "coif1",
     marks: Marks = None,
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
     json: options.Json = False,
 ) -> None:
     """Hughes, Tarassenko and Roberts: Tables 1 to 3, and the histograms of durations."""
@@ -226,7 +230,7 @@ def markov(
     wavelet_filters(wavelet)
     marked = read_records(records or ["qtdb", "ludb"], lead, marks, fs, False, jobs)
     output.note(f"Cross-validating four models on {len(marked)} records.")
-    trials = paper.run_trials(marked, wavelet, jobs)
+    trials = paper.run_trials(marked, wavelet, spread(jobs, scheduler, resume, "Folds"))
     paper.draw_durations(trials, figure := out / "markov-durations.png")
     models = paper.summarise(trials)
     if json:
