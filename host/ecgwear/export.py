@@ -17,8 +17,13 @@ _FAMILIES = {
     "hsmm": (b"WAVE", "intervals"),
     "crf-cfg": (b"PEAK", "intervals"),
 }
-_SHIPPED = {b"ADFS": "antidictionary.npz", b"BEAT": "beats.npz"}
-MONITOR_TAGS = (b"BEAT",)
+_SHIPPED = {
+    b"ADFS": "antidictionary.npz",
+    b"BEAT": "beats.npz",
+    b"WAVE": "device-waves.npz",
+    b"PEAK": "device-peaks.npz",
+}
+MONITOR_TAGS = (b"BEAT", b"WAVE", b"PEAK")
 
 
 def section_of(model_file: Path) -> tuple[bytes, bytes]:
@@ -41,9 +46,34 @@ def sections(model_files: Iterable[Path] = (), fill: bool = True) -> dict[bytes,
         if tag in found:
             raise EcgwearError(f"{path} is a second model for section {tag.decode()}. Give one.")
         found[tag] = data
+    if b"PEAK" in found and b"WAVE" not in found and not fill:
+        raise EcgwearError("The board labels peaks between its wave boundaries. Add a wave model.")
     if fill:
         found |= {tag: shipped_section(tag) for tag in _SHIPPED if tag not in found}
     return {tag: found[tag] for tag in tables.TAGS if tag in found}
+
+
+def quantisation(model_files: Iterable[Path] = ()) -> dict[bytes, dict[str, float]]:
+    """By section, what integers cost the given model or else the shipped one.
+
+    A wave or peak model carries the figures that its training measured. The monitor's networks are
+    only ever scored as integers, so BEAT has none.
+    """
+    import numpy as np
+
+    from ecgcore import fsm
+    from ecgwear.models.intervals.model import DeviceModel
+
+    found: dict[bytes, dict[str, float]] = {}
+    for path in [*(store.SHIPPED / name for name in _SHIPPED.values()), *model_files]:
+        model = store.load(path, *_FAMILIES)
+        tag, package = _FAMILIES[model.family]
+        found[tag] = DeviceModel.unpack(model).quantisation if package == "intervals" else {}
+        if tag == b"ADFS":
+            costs = model.arrays["costs"]
+            kept = np.minimum(np.rint(costs * fsm.COST_PER_NAT), fsm.MAX_COST) / fsm.COST_PER_NAT
+            found[tag] = {"cost_error_nats": float(np.abs(kept - costs).max())}
+    return found
 
 
 def table_file(parts: dict[bytes, bytes]) -> bytes:

@@ -53,9 +53,9 @@ class Unreadable:
 class Measurement:
     """The intervals of one average beat, whose last beat's QRS complex begins at `index`.
 
-    `pr_ms` is None without a P wave, QTc is Fridericia's, and `confidence` runs from 0.5 to 1.
-    Each of P, Q, R, S and T that was found has a time from `index`, and a height in the signal's
-    units above the level there.
+    `pr_ms` is None without a clear P wave, QTc is Fridericia's, and `confidence` runs from 0.5
+    to 1. Each of P, Q, R, S and T that was found has a time from `index`, and a height in the
+    signal's units above the level there.
     """
 
     index: int

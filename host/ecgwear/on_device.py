@@ -68,6 +68,8 @@ def delineate_on_device(recording: Recording, tables: Tables) -> Delineation:
         for row in rows[rows[:, 0] == events.INTERVALS]:
             indices, rr_ms = board.averaged(core)
             offsets = np.rint(_marks_s(board.decoded(core.state, core.memory)) * recording.fs)
+            if not row[2]:  # the board gave no PR
+                offsets[:3] = np.nan
             marks = np.rint(indices * recording.fs / fs)[:, None] + offsets
             beats.append(np.column_stack([marks, np.tile([rr_ms, row[6] / 100], (len(marks), 1))]))
     table = np.concatenate(beats)

@@ -23,7 +23,7 @@ An alert's delay is the time from its index to its report, in tenths of a second
 
 A measurement of the average beat is up to three rows, whose index is its last beat's QRS onset:
 
-| INTERVALS    | PR (0 without a P wave), QRS, QT and QTc in ms; confidence in percent   |
+| INTERVALS    | PR (0 without a clear P wave), QRS, QT, QTc in ms; confidence in percent |
 | PEAK_TIMES   | P, Q, R, S and T, in ms from the index; -32768 for a wave that is absent |
 | PEAK_HEIGHTS | the same peaks, in counts above the level at the QRS onset               |
 """

@@ -31,6 +31,9 @@ def describe(event: Event) -> dict[str, Any] | None:
         return {"type": "beat", "label": events.BEAT_LABELS[code], "rr_ms": phase or None} | place
     if event.kind == events.QUALITY:
         return {"type": "quality", "cause": events.QUALITY_NAMES[code]} | place
+    if event.kind == events.INTERVALS:
+        measured = asdict(findings.measurement_of(event.row))
+        return {"type": "intervals"} | {k: v for k, v in measured.items() if "peak" not in k}
     if event.kind == events.ALERT:
         alert = findings.alert_of(event.row)
         phases = {events.ONSET: "onset", events.END: "end", events.INSTANT: "instant"}
@@ -74,7 +77,9 @@ class Feed:
             if message["type"] == "beat":
                 self._beats[message["label"]] += 1
                 message["totals"] = self._beats
-            lasting = message["type"] != "beat" and message.get("phase") != "instant"
+            lasting = (
+                message["type"] not in ("beat", "intervals") and message.get("phase") != "instant"
+            )
             self.add(message, lasting or message.get("priority", "low") != "low")
 
     def add(self, message: dict[str, Any], lasting: bool = False) -> None:

@@ -221,17 +221,18 @@ def _variability(study: Study) -> str:
 
 
 def _typical(study: Study) -> str:
-    rows = []
+    rows, board = [], study.numbers["board_intervals"]
     for name, title in _INTERVAL_TITLES.items():
         spread = study.numbers["intervals"][name]
         median, low, high = (figure(spread[f"{key}_ms"]) for key in ("median", "q1", "q3"))
         quartiles = MISSING if median == MISSING else f"{low}{MISSING}{high}"
-        rows.append(
-            [title, median, quartiles, figure(spread["beats"]), figure(spread["confidence"], 2)]
-        )
-    table = _table(["ms", "Median", "Quartiles", "Beats", "Conf."], rows) + _note(
+        counts = [figure(spread["beats"]), figure(spread["confidence"], 2)]
+        own = figure(board.get(f"{name.removesuffix('_fridericia')}_ms"))
+        rows.append([title, median, quartiles, *counts, own])
+    table = _table(["ms", "Median", "Quartiles", "Beats", "Conf.", "Board"], rows) + _note(
         "Measured on the normal beats whose waves were clear. Conf. is the model's mean "
-        "confidence in them, from 0 to 1. One lead may read shorter than twelve do."
+        "confidence in them, from 0 to 1. Board is the median of the board's own method, over "
+        f"{count(board['measurements'], 'average beat')}. One lead may read shorter than twelve do."
     )
     if not study.typical:
         return _columns("<p>Too few clear normal beats to draw one.</p>", table, "beat")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ecgwear.delineation import Delineation
-from ecgwear.findings import Detection
+from ecgwear.findings import Detection, median_intervals
 from ecgwear.peak_labels import Peaks
 from ecgwear.records.recording import Recording, gaps
 from ecgwear.report import rhythm, waves
@@ -65,6 +65,7 @@ def study(
         "pac": rhythm.ectopy(beats, "S"),
         "af_burden_pct": rhythm.rounded(100 * in_af / readable, 2) if readable else None,
         "intervals": waves.intervals(normals),
+        "board_intervals": median_intervals(found),
         "episodes": rhythm.episodes(beats),
         "symptoms": [{"at_s": round(sample / fs, 3), "text": text} for sample, text in symptoms],
         "trend": rhythm.trend(beats, rhythm.bin_width_s(duration_s, _MOST_RATE_BINS)),

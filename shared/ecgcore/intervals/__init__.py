@@ -183,7 +183,8 @@ class MeasuringMonitor:
         index = (onset - 32 * _CENTRE - 16) * self._second + 2000
         index = s[_LAST_BEAT] + index // 4000
         at = self._row(events.INTERVALS, index)
-        out[at] = (onset - s[_MARKS] + 2) >> 2 if s[_ENTERED] else 0
+        has_p = s[_ENTERED] > 0 and 2 * s[_DOUBTS] < 3 * limit
+        out[at] = (onset - s[_MARKS] + 2) >> 2 if has_p else 0
         out[at + 1] = (s[_MARKS + 3] - onset + 2) >> 2
         out[at + 2] = (s[_MARKS + 4] - onset + 2) >> 2
         root = 512  # Newton's method for the cube root of RR in seconds, in 512ths

@@ -12,6 +12,7 @@ from ecgwear.cli import options, output, peak_tables
 from ecgwear.cli.app import evaluate, reproduce, train
 from ecgwear.cli.batch import Resume, Scheduler, run_batch, spread
 from ecgwear.cli.commands.markov import Marks, Seed
+from ecgwear.cli.device_training import ForDevice, refuse, train_for_device
 
 if TYPE_CHECKING:
     from ecgwear.batch import Item
@@ -61,12 +62,14 @@ def _train(
 
 @train.command("crf-cfg")
 def crf_cfg(
+    context: typer.Context,
     records: options.Records,
     out: options.OutFile,
     grammar: Annotated[
         GrammarName, typer.Option(help="Whole cardiac cycles, or the paper's waves in any order.")
     ] = GrammarName.BEATS,
     features: FeaturesOption = Features.CONTEXT,
+    for_device: ForDevice = False,
     seed: Seed = 0,
     marks: Marks = None,
     lead: options.Lead = None,
@@ -76,6 +79,10 @@ def crf_cfg(
 ) -> None:
     """Fit a grammar CRF for `peaks` to records with wave marks."""
     reading = {"lead": lead, "extension": marks, "fs": fs, "jobs": jobs}
+    if for_device:
+        refuse(context, "grammar", "features")
+        train_for_device("crf-cfg", records, out, reading, json, seed)
+        return
     _train("crf-cfg", records, out, features, grammar, seed, json, **reading)
 
 

@@ -10,6 +10,7 @@ import typer
 from ecgwear.cli import options, output, wave_tables
 from ecgwear.cli.app import evaluate, reproduce, train
 from ecgwear.cli.batch import Resume, Scheduler, run_batch, spread
+from ecgwear.cli.device_training import ForDevice, refuse, train_for_device
 from ecgwear.errors import EcgwearError
 
 if TYPE_CHECKING:
@@ -83,6 +84,7 @@ def _train(
 
 @train.command()
 def hmm(
+    context: typer.Context,
     records: options.Records,
     out: options.OutFile,
     emissions: EmissionsOption = Emissions.MIXTURE,
@@ -90,6 +92,7 @@ def hmm(
     median_ms: Annotated[
         float, typer.Option(min=0, max=200, help="The width of a median filter over the states.")
     ] = 0,
+    for_device: ForDevice = False,
     steps: Steps = None,
     seed: Seed = 0,
     marks: Marks = None,
@@ -100,12 +103,17 @@ def hmm(
 ) -> None:
     """Fit a hidden Markov model for `delineate` to records with wave marks."""
     reading = {"lead": lead, "extension": marks, "fs": fs, "jobs": jobs}
+    if for_device:
+        refuse(context, "emissions", "wavelet", "median_ms")
+        train_for_device("hmm", records, out, reading, json, seed, steps)
+        return
     choices = {"family": "hmm", "emissions": emissions, "median_ms": median_ms, "seed": seed}
     _train(records, out, reading, json, wavelet, steps, **choices)
 
 
 @train.command()
 def hsmm(
+    context: typer.Context,
     records: options.Records,
     out: options.OutFile,
     emissions: EmissionsOption = Emissions.NETWORK,
@@ -113,6 +121,7 @@ def hsmm(
     adapt: Annotated[
         bool, typer.Option("--adapt", help="Start from the shipped model: best for few records.")
     ] = False,
+    for_device: ForDevice = False,
     steps: Steps = None,
     seed: Seed = 0,
     marks: Marks = None,
@@ -125,6 +134,10 @@ def hsmm(
     from ecgwear.delineation import load_model
 
     reading = {"lead": lead, "extension": marks, "fs": fs, "jobs": jobs}
+    if for_device:
+        refuse(context, "emissions", "wavelet", "adapt")
+        train_for_device("hsmm", records, out, reading, json, seed, steps)
+        return
     choices = {"emissions": emissions, "start_from": load_model() if adapt else None, "seed": seed}
     _train(records, out, reading, json, wavelet, steps, **choices)
 

@@ -29,6 +29,7 @@ const handlers = {
   samples: (message) => state.store.addSamples(message),
   ratio: (message) => state.store.addRatio(message),
   beat: (message) => state.store.addBeat(message),
+  intervals: (message) => state.store.addIntervals(message),
   quality: (message) => state.store.addQuality(message),
   alert: (message) => state.store.addAlert(message),
   health: (message) => (state.health = message),

@@ -53,6 +53,9 @@ export function showPanels(state) {
   tile("rate", rate ? `${Math.round(rate)} bpm` : "–", "over the last 8 beats");
   if (current) tile("quality", ...QUALITY[cause], cause === "readable" ? "good" : "medium");
   else tile("quality", "–", "");
+  const ms = current ? store.intervals : null;
+  if (ms) tile("intervals", `${ms.qtc_ms} ms`, `PR ${ms.pr_ms ?? "–"} · QRS ${ms.qrs_ms} · QT ${ms.qt_ms}`);
+  else tile("intervals", "–", "every 30 s of clear signal");
   const totals = store?.totals;
   const beats = totals && Object.values(totals).reduce((a, b) => a + b);
   tile("ectopy", totals ? `${totals.V} PVC` : "–", totals ? `${totals.S} PAC, in ${beats.toLocaleString()} beats` : "");

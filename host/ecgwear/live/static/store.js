@@ -4,6 +4,7 @@ const MISSING = -32768;
 const MOST_ENTRIES = 300;
 const RATE_BEATS = 8;
 const RATE_STALE_S = 6;
+const INTERVALS_STALE_S = 75; // one report may be missed
 
 export class Store {
   constructor(segment, historyS) {
@@ -14,6 +15,7 @@ export class Store {
     this.head = segment.first_index;
     this.threshold = null;
     this.totals = null;
+    this.measured = null;
     this.beats = [];
     this.quality = [];
     this.entries = []; // alerts and symptom marks, oldest first
@@ -56,6 +58,10 @@ export class Store {
     while (this.beats.length && this.beats[0].index < this.oldest) this.beats.shift();
   }
 
+  addIntervals(measured) {
+    if (!(this.measured?.index > measured.index)) this.measured = measured;
+  }
+
   addQuality(change) {
     insert(this.quality, change);
     while (this.quality[1]?.index < this.oldest) this.quality.shift();
@@ -80,6 +86,11 @@ export class Store {
       const minor = this.entries.findIndex((old) => !old.open && old.priority === "low");
       this.entries.splice(Math.max(minor, 0), 1);
     }
+  }
+
+  /** What the board last measured on its average beat, or null if that is not recent. */
+  get intervals() {
+    return this.head <= this.measured?.index + INTERVALS_STALE_S * this.segment.fs ? this.measured : null;
   }
 
   /** The mean over the last few beats, in beats a minute, or null if they are not recent. */

@@ -11,7 +11,7 @@ from ecgwear.models.store import Stored
 
 _VERSION = 1
 _STEPS_A_NAT = 8
-_DOUBT_LIMIT_MS = 60
+_DOUBT_LIMIT_MS = 50
 
 
 def _layers(model: DeviceModel) -> bytes:

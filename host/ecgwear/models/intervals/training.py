@@ -38,7 +38,7 @@ class _BeatBatches(Batches):
         self._variations = variations
         self._ready: list[tuple[Array, NDArray[np.bool_]]] = []
 
-    def draw(self, crops: int) -> tuple[Array, NDArray[np.bool_]]:  # noqa: ARG002
+    def draw(self, crops: int) -> tuple[Array, NDArray[np.bool_]]:
         if not self._ready:
             drawn = self._variations.draw(_BATCH_BEATS * _BATCHES_A_DRAW)
             states = (np.arange(FRAMES)[:, None] >= _edges(drawn)[:, None]).sum(axis=2)

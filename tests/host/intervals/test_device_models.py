@@ -1,0 +1,160 @@
+"""Models of the board's size: their decoders, their training and their commands."""
+
+import itertools
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ecgcore import tables
+from ecgwear import export
+from ecgwear.errors import EcgwearError
+from ecgwear.evaluation import device_intervals
+from ecgwear.evaluation.expert_waves import read_marked, read_waves
+from ecgwear.models import store
+from ecgwear.models.intervals import peak_training
+from ecgwear.models.intervals.export import table
+from ecgwear.models.intervals.lattice import PEAKS, Lattice
+from ecgwear.models.intervals.model import SHIPPED_WAVES, DeviceModel
+from ecgwear.models.intervals.network import Stack
+from ecgwear.on_device import tables_for
+from ecgwear.records.card import for_board
+from ecgwear.records.reader import read
+from tools.bench.intervals import agreement
+
+RECORDS = ["sel100", "sel16265", "sel221", "sel30", "sel40", "sel808", "sele0104", "sele0406"]
+
+
+def paths(lattice, allowed):
+    """Every way through a lattice: the frames at which it enters states 0 to 6, or None."""
+    arcs = {arc[:2]: k for k, arc in enumerate(lattice.arcs)}
+    choices = [[None, *(f for f in range(*w) if f in allowed)] for w in lattice.windows[1:6]]
+    for middle in itertools.product(*choices):
+        stops = [(j, f) for j, f in enumerate([0, *middle, 144]) if f is not None]
+        steps = list(itertools.pairwise(stops))
+        if all((i, j) in arcs and s < t for (i, s), (j, t) in steps):
+            yield middle, [(arcs[i, j], i, s, t) for (i, s), (j, t) in steps]
+
+
+def path_score(lattice, scores, links, steps):
+    return sum(
+        (scores[s:t, i].sum() if lattice.every_frame else scores[s, i])
+        + links[k][min(t - s, len(links[k])) - 1]
+        for k, i, s, t in steps
+    )
+
+
+@pytest.mark.parametrize("every_frame", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_lattice_finds_the_best_of_all_paths(every_frame, seed):
+    rng = np.random.default_rng(seed)
+    windows = ((0, 1), (1, 5), (3, 7), (4, 9), (6, 10), (8, 13), (144, 145))
+    lattice = Lattice(windows, tuple((a, b, min(n, 3)) for a, b, n in PEAKS.arcs), every_frame)
+    scores, links = rng.normal(size=(144, 6)), [rng.normal(size=n) for *_, n in lattice.arcs]
+    best, _ = max(
+        paths(lattice, range(144)), key=lambda p: path_score(lattice, scores, links, p[1])
+    )
+    assert lattice.decode(scores, links).tolist() == [frame or 0 for frame in best]
+
+
+def test_the_grammars_gradient_is_that_of_the_likelihood_over_all_parses():
+    rng = np.random.default_rng(0)
+    times = np.array([0, 20, 44, 50, 55, 90, -1, 144])
+    scores, links = rng.normal(size=(7, 1, 8)), [rng.normal(size=n) for *_, n in PEAKS.arcs]
+    by_frame = np.zeros((144, 6))
+    by_frame[times[:6]] = scores[:6, 0, :6].T
+    parses = list(paths(PEAKS, times))
+    odds = np.exp([path_score(PEAKS, by_frame, links, steps) for _, steps in parses])
+    true = np.array([[0, 1, -1, 3, 4, 5, 7]])
+    slope = peak_training._slopes(scores, links, times[None], true)[0]
+    for state, place in itertools.product(range(1, 6), range(1, 6)):
+        share = odds[[middle[state - 1] == times[place] for middle, _ in parses]].sum() / odds.sum()
+        assert slope[state, 0, place] == pytest.approx(share - (true[0, state] == place), abs=1e-9)
+
+
+def test_the_networks_gradient_is_its_slope():
+    rng = np.random.default_rng(0)
+    network = Stack.drawn([(5, 1, 4), (3, 4, 4), (1, 1, 6)], 6, 3, rng)
+    inputs, slope = rng.normal(size=(2, 9, 6)), rng.normal(size=(36, 3)).astype(np.float32)
+    tape = []
+    before = network.forward(inputs, tape)
+    for weight, gradient in zip(
+        network.weights, network.backward(slope, tape).weights, strict=True
+    ):
+        weight += 1e-4 * gradient
+        change = np.sum((network.forward(inputs) - before) * slope)
+        weight -= 1e-4 * gradient
+        assert change == pytest.approx(1e-4 * np.sum(gradient**2), rel=0.05)
+
+
+def test_the_shipped_models_stay_near_the_cardiologists(database):
+    """These records were trained on, so this guards the code, and proves no accuracy."""
+    leads = [read_marked(database("qtdb") / name) for name in RECORDS]
+    expert = np.array([device_intervals.expert_intervals(lead) for lead in leads])
+    board = np.array([device_intervals.board_intervals(lead, tables_for(None)) for lead in leads])
+    scores = device_intervals.summarise(expert, board[:, 0])
+    assert scores["qt_ms"]["answered"] == len(RECORDS)
+    assert scores["qt_ms"]["mae_ms"] < 25 and scores["qrs_ms"]["mae_ms"] < 14
+
+
+def test_integers_decode_as_floating_point_does(database):
+    found = [agreement(for_board(read(database("qtdb") / n))[0].samples, 250) for n in RECORDS]
+    apart_ms, same = (np.concatenate(part) for part in zip(*found, strict=True))
+    assert len(same) > 500 and same.mean() >= 0.98 and np.mean(apart_ms <= 4) >= 0.95
+
+
+@pytest.mark.parametrize("family", ["hmm", "hsmm", "crf-cfg"])
+def test_a_model_is_trained_exported_and_run(cli, database, tmp_path, family):
+    records = [database("qtdb") / name for name in RECORDS[:2]]
+    model, image = tmp_path / "m.npz", tmp_path / "t.bin"
+    steps = [] if family == "crf-cfg" else ["--steps", 150]
+    assert (
+        cli("train", family, *records, "--for-device", *steps, "--out", model, "--jobs", 1).code
+        == 0
+    )
+    result = json.loads(cli("export", model, "--out", image, "--json").out)
+    tag = "PEAK" if family == "crf-cfg" else "WAVE"
+    assert list(result["sections"]) == ["ADFS", "BEAT", "WAVE", "PEAK"]
+    assert result["quantisation"][tag]["agreement_percent"] > 90
+    assert tables.unpack(image.read_bytes())[tag.encode()] != export.shipped_section(tag.encode())
+
+    for folder, source in (("a", model), ("b", image)):
+        cli("delineate", records[0], "--on-device", "--model", source, "--out", tmp_path / folder)
+    first, second = ((tmp_path / f / "sel100.wave").read_bytes() for f in "ab")
+    assert first == second
+    ours, theirs = read_waves(tmp_path / "a/sel100", "wave"), read_marked(records[0]).waves
+    for kind, mark in (("QRS", "onset"), ("T", "end")):
+        found, true = (getattr(waves.of(kind), mark) for waves in (ours, theirs))
+        assert np.median(np.abs(found[:, None] - true).min(axis=0)) <= 8
+    assert "--on-device" in cli("delineate", records[0], "--model", model, "--out", tmp_path).err
+
+
+def test_what_does_not_fit_is_refused_with_the_reason(cli, tmp_path):
+    for name in ("waves.npz", "peaks.npz"):
+        refused = cli("export", store.SHIPPED / name, "--out", tmp_path / "t.bin")
+        assert refused.code == 1 and "--for-device" in refused.err
+    assert not (tmp_path / "t.bin").exists()
+    assert "--adapt" in cli("train", "hsmm", "x", "--for-device", "--adapt", "--out", "m").err
+
+    model = DeviceModel.unpack(store.load(SHIPPED_WAVES))
+    wide = Stack.drawn([(5, 1, 20), (1, 1, 12)], 6, 6, np.random.default_rng(0))
+    with pytest.raises(EcgwearError, match="too wide"):
+        table(replace(model, network=wide, ceilings=[np.full(20, 4.0)]))
+    with pytest.raises(EcgwearError, match="too large for 8 bits"):
+        table(replace(model, ceilings=[top / 1000 for top in model.ceilings]))
+    stored = model.pack()
+    del stored.arrays["link3"]
+    with pytest.raises(EcgwearError, match="damaged"):
+        DeviceModel.unpack(stored)
+
+
+def test_detect_and_the_report_give_the_boards_intervals(cli, database, tmp_path):
+    cli("analyze", database("qtdb") / "sel16265", "--out", tmp_path)
+    numbers = json.loads((tmp_path / "sel16265.json").read_text())
+    board = numbers["board_intervals"]
+    assert board["qt_ms"] == pytest.approx(numbers["intervals"]["qt"]["median_ms"], abs=25)
+    assert f"<td>{board['qtc_ms']:.0f}</td></tr>" in (tmp_path / "sel16265.html").read_text()
+    rows = np.genfromtxt(tmp_path / "sel16265.measurements.csv", delimiter=",", names=True)
+    assert len(rows) == board["measurements"] > 25
+    assert np.median(rows["qt_ms"]) == board["qt_ms"] and 0.5 < np.median(rows["r_height"]) < 4

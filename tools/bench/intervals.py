@@ -1,0 +1,92 @@
+"""Intervals on the board: integer against floating-point decoding, and what they cost."""
+
+from itertools import pairwise
+from types import ModuleType
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgcore import events
+from ecgcore.intervals import average, decode
+from ecgwear import export
+from ecgwear.cli import output
+from ecgwear.detection import StreamDetector
+from ecgwear.models import store
+from ecgwear.models.intervals import board, frames
+from ecgwear.models.intervals.model import SHIPPED_PEAKS, SHIPPED_WAVES, DeviceModel
+from ecgwear.records import places
+from ecgwear.records.card import for_board
+from ecgwear.records.reader import read
+from ecgwear.sim import setups
+from tools import xtensa
+from tools.bench import cpu_seconds
+
+_TICK_S = 0.006
+
+
+def agreement(samples: NDArray[np.int16], fs: float) -> tuple[list[float], list[bool]]:
+    """For each average that the board reports: how far, in ms, floating point puts each boundary
+    from the board's, and whether it puts each peak on the same frame. A boundary or peak that only
+    one of them has counts as infinitely far, or as another."""
+    waves, peaks = (DeviceModel.unpack(store.load(p)) for p in (SHIPPED_WAVES, SHIPPED_PEAKS))
+    detector, piece = StreamDetector(fs), round(10 * fs)
+    apart_ms: list[float] = []
+    same: list[bool] = []
+    for start in range(0, len(samples), piece):
+        if events.INTERVALS in detector.feed(samples[start : start + piece])[:, 0]:
+            whole = board.decoded(detector.core.state, detector.core.memory)
+            entered, boundaries = waves.waves(whole.beat, board.averaged(detector.core)[1])
+            apart = np.nan_to_num(np.abs(boundaries - whole.boundaries), nan=np.inf)
+            apart_ms += list(apart[entered + whole.entered > 0] * frames.FRAME_MS)
+            labelled = peaks.peaks(whole.beat, entered)
+            same += list((labelled == whole.peaks)[labelled + whole.peaks > 0])
+    return apart_ms, same
+
+
+def tick_costs(
+    samples: NDArray[np.int16], fs: float, from_s: float, to_s: float
+) -> tuple[list[int], list[int]]:
+    """Xtensa instructions in each 6 ms tick: those of the monitor's kernels, and those of these."""
+    detector = StreamDetector(fs)
+    edges = (np.arange(from_s, to_s, _TICK_S) * fs).astype(int)
+    detector.feed(samples[: edges[0]])
+    marks = [0]
+    with xtensa.record() as trace:
+        for start, stop in pairwise(edges):
+            detector.feed(samples[start:stop])
+            marks.append(len(trace.calls))
+    counts = np.array(xtensa.replay(trace, count=True))
+    ours = np.array([call.source.parent.name == "intervals" for call in trace.calls])
+    monitor, own = (np.diff(np.append(0, np.cumsum(counts * m))[marks]) for m in (~ours, ours))
+    return monitor.tolist(), own.tolist()
+
+
+def _native_bytes(*modules: ModuleType) -> int:
+    return sum(sum(xtensa.code_bytes(module).values()) for module in modules)
+
+
+def main() -> None:
+    if qtdb := places.find_folder("qtdb"):
+        found = [agreement(for_board(read(p))[0].samples, 250) for p in places.records_in(qtdb)]
+        apart_ms, same = (np.concatenate(part) for part in zip(*found, strict=True))
+        output.say(
+            f"QTDB, integer against floating point: {np.mean(apart_ms <= 4):.2%} of "
+            f"{len(apart_ms):,} boundaries within 4 ms, {same.mean():.2%} of {len(same):,} peaks"
+        )
+    digital, fs = for_board(setups.example_recording())
+    monitor, own = tick_costs(digital.samples, fs, 19, 25.1)
+    output.table(
+        "Xtensa instructions in kernels, a 6 ms tick, from averaging through a whole decoding",
+        ["Kernels", "Worst", "Mean"],
+        [
+            [name, f"{max(costs):,}", f"{np.mean(costs):,.0f}"]
+            for name, costs in (("Monitor", monitor), ("Intervals", own))
+        ],
+    )
+    output.say(f"If both worst ticks fell together: {max(monitor) + max(own):,}")
+    sizes = {tag.decode(): len(data) for tag, data in export.sections().items()}
+    output.say(f"Native code: {_native_bytes(average, decode):,} bytes. Tables: {sizes}")
+    alone = {b"BEAT": export.shipped_section(b"BEAT")}
+    both_s = cpu_seconds(lambda: StreamDetector(fs).feed(digital.samples), 15)
+    alone_s = cpu_seconds(lambda: StreamDetector(fs, alone).feed(digital.samples), 15)
+    output.say(f"On the host, the monitor takes {both_s / alone_s:.2f} times as long with them.")
