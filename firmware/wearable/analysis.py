@@ -83,7 +83,7 @@ class Analysis:
         self._fs_mhz, self._position = fs_mhz, 0
         try:
             self._build()
-        except ValueError as error:  # a rate that the detector does not take
+        except (ValueError, MemoryError) as error:  # such as a rate that it does not take
             self._health.fault(error)
         return (1 if self._settings["detector"] == "plain" else 2) if self._detector else 0
 

@@ -14,7 +14,8 @@ from ecgwear.errors import EcgwearError
 from ecgwear.files import write_atomic
 from ecgwear.findings import Detection
 from ecgwear.peak_labels import peaks, write_peaks
-from ecgwear.records.annotations import Mark, read_annotations
+from ecgwear.records.annotations import Mark, symptom_notes
+from ecgwear.records.places import stem_of
 from ecgwear.records.reader import locate, read
 from ecgwear.records.recording import Recording
 from ecgwear.report.page import render
@@ -22,8 +23,6 @@ from ecgwear.report.study import LONG_LISTS, study
 
 Progress = Callable[[str, float], None]
 """Told each stage as it begins, with the share of the work that is done by then."""
-
-_COMMENT = '"'
 
 
 def _quietly(stage: str, done: float) -> None:
@@ -64,17 +63,17 @@ def analyze_recording(
     return result.numbers
 
 
-def symptom_notes(record: Path) -> list[Mark]:
-    """The comments in a capture's own `.beat` file, which is where symptoms are marked."""
-    if not Path(f"{record}.beat").is_file():
-        return []
-    marks = read_annotations(record, "beat")
-    rows = zip(marks.samples.tolist(), marks.symbols.tolist(), marks.aux, strict=True)
-    return [(sample, symbol, 0, text) for sample, symbol, text in rows if symbol == _COMMENT]
-
-
 def outputs(folder: Path, item: Item) -> list[Path]:
-    suffixes = ("beat", "alerts.csv", "wave", "intervals.csv", "peaks.csv", "json", "html")
+    suffixes = (
+        "beat",
+        "alerts.csv",
+        "measurements.csv",
+        "wave",
+        "intervals.csv",
+        "peaks.csv",
+        "json",
+        "html",
+    )
     return [folder / f"{item.name}.{suffix}" for suffix in suffixes]
 
 
@@ -85,7 +84,9 @@ def analyze_item(
     progress("Reading", 0)
     path = locate(item.record)
     recording = replace(read(path, lead, fs), name=item.name)
-    numbers = analyze_recording(recording, folder, notes=symptom_notes(path), progress=progress)
+    numbers = analyze_recording(
+        recording, folder, notes=symptom_notes(stem_of(path)), progress=progress
+    )
     names = [episode["name"] for episode in numbers["episodes"]]
     return {key: value for key, value in numbers.items() if key not in LONG_LISTS} | {
         "episode_counts": {name: names.count(name) for name in dict.fromkeys(names)},

@@ -7,7 +7,7 @@ import signal
 import sys
 from subprocess import PIPE, STDOUT
 
-from ecgwear.analysis import symptom_notes
+from ecgwear.records.annotations import symptom_notes
 from tests.browser import open_page
 
 _TRACE = "document.querySelector('#ecg canvas').toDataURL()"

@@ -5,7 +5,22 @@ from typing import Annotated
 
 import typer
 
+from ecgwear.errors import EcgwearError
+
 _RECORD_HELP = "A file, or a PhysioNet record such as mitdb/208."
+
+
+def _ours_or_new(path: Path) -> Path:
+    """A model or a table file may be replaced. Anything else may be someone's recording."""
+    if path.is_file():
+        with path.open("rb") as file:
+            head = file.read(64)
+        if head and not head.startswith(b"ECGT") and b"model.json" not in head:
+            raise EcgwearError(
+                f"{path} exists, and is no model or table file. Choose another name."
+            )
+    return path
+
 
 Record = Annotated[str, typer.Argument(metavar="RECORD", help=_RECORD_HELP)]
 Records = Annotated[list[str], typer.Argument(metavar="RECORD...", help=_RECORD_HELP)]
@@ -14,7 +29,10 @@ Lead = Annotated[
 ]
 Fs = Annotated[float | None, typer.Option(help="Samples per second, if the file does not say.")]
 OutDir = Annotated[Path, typer.Option("--out", help="The folder to write to.", file_okay=False)]
-OutFile = Annotated[Path, typer.Option("--out", help="The file to write.", dir_okay=False)]
+OutFile = Annotated[
+    Path,
+    typer.Option("--out", help="The file to write.", dir_okay=False, callback=_ours_or_new),
+]
 Model = Annotated[Path | None, typer.Option(help="A model file. Default: the shipped one.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is already there.")]

@@ -151,6 +151,6 @@ def say_summary(result: dict[str, Any]) -> None:
         duration = clock(record["samples"] / record["fs"])
         output.say(f"Captured {duration}: {record['samples']:,} samples, {gaps}.", "bold")
         say_findings(record)
-        output.say(f"  Wrote {record['record']}.hea and .dat (WFDB), .beat and .alerts.csv")
+        output.say(f"  Wrote {record['record']}.hea (WFDB), with .dat, .beat and .csv files")
     if not result["records"]:
         output.say("No samples came, so nothing was written.")

@@ -3,12 +3,13 @@
 import asyncio
 import struct
 import time
+import warnings
 from collections.abc import AsyncGenerator, Callable
 from contextlib import suppress
 from dataclasses import replace
 
 from ecgcore import wire
-from ecgwear.errors import EcgwearError
+from ecgwear.errors import EcgwearError, EcgwearWarning
 from ecgwear.link.assembler import Assembler, decode_notice
 from ecgwear.link.connection import Connection, LinkLost, Refused, connect
 from ecgwear.link.radio import NotInRange, Radio
@@ -107,6 +108,13 @@ class _Session:
             raise EcgwearError(f"The board's stream cannot be read: {error}.") from error
         index = event = 0
         if old := self._assembler:
+            if segment.number > old.segment.number + 1:
+                warnings.warn(
+                    "The board restarted more than once while out of range. Fetch the segments "
+                    f"between {old.segment.number} and {segment.number} with `device download`.",
+                    EcgwearWarning,
+                    stacklevel=2,
+                )
             self._lost_before += old.samples.lost
             self._recovered_before += old.recovered_samples
         else:

@@ -2,13 +2,14 @@
 
 import asyncio
 import struct
+import warnings
 import zlib
 from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 from typing import Any
 
 from ecgcore import settings, wire
-from ecgwear.errors import EcgwearError
+from ecgwear.errors import EcgwearError, EcgwearWarning
 from ecgwear.link.connection import Connection, LinkLost, Refused, connect
 from ecgwear.link.radio import NotInRange, Radio
 from ecgwear.protocol.status import Status
@@ -85,28 +86,30 @@ async def download(
     advance: Callable[[int], None],
 ) -> None:
     """Fetch what `path` lacks of a recording. It is a sound card file after every step."""
-
-    async def fetch(first: int, count: int) -> bytes:
-        pieces, _ = await connection.read_blocks(segment, first, count)
-        return b"".join(piece.ljust(wire.BLOCK_BYTES, b"\0") for piece in pieces)
-
-    have = path.stat().st_size // wire.BLOCK_BYTES if path.exists() and not force else 0
+    held = path.read_bytes() if path.exists() and not force else b""
+    size = wire.BLOCK_BYTES
+    # A block that the board could not read was saved as zeros, and is asked for again.
+    have = {n for n in range(len(held) // size) if any(held[n * size : n * size + 4])}
+    for number in {min(have), max(have)} if have else ():
+        pieces, _ = await connection.read_blocks(segment, number, 1)
+        if not (pieces and held.startswith(pieces[0], number * size)):
+            raise EcgwearError(f"{path} is another recording. Choose another --out, or --force.")
+    advance(len(have))
     path.parent.mkdir(parents=True, exist_ok=True)
+    unread = 0
     with path.open("r+b" if have else "wb") as file:
-        for number in {0, have - 1} if have else ():
-            file.seek(number * wire.BLOCK_BYTES)
-            ours, (pieces, _) = (
-                file.read(wire.BLOCK_BYTES),
-                await connection.read_blocks(segment, number, 1),
-            )
-            if not (pieces and ours.startswith(pieces[0])):
-                raise EcgwearError(
-                    f"{path} is another recording. Choose another --out, or --force."
-                )
-        file.seek(have * wire.BLOCK_BYTES)
-        advance(have)
-        for first in range(have, blocks, _DOWNLOAD_BLOCKS):
-            count = min(_DOWNLOAD_BLOCKS, blocks - first)
-            file.write(await fetch(first, count))
+        for start in range(0, blocks, _DOWNLOAD_BLOCKS):
+            due = [n for n in range(start, min(start + _DOWNLOAD_BLOCKS, blocks)) if n not in have]
+            if not due:
+                continue
+            pieces, _ = await connection.read_blocks(segment, due[0], due[-1] + 1 - due[0])
+            for number, piece in enumerate(pieces, due[0]):
+                if number not in have:
+                    file.seek(number * size)
+                    file.write(piece.ljust(size, b"\0"))
+                    unread += not piece
             file.flush()
-            advance(count)
+            advance(len(due))
+    if unread:
+        message = f"The board could not read {unread} blocks of {path.name}. Run this again."
+        warnings.warn(message, EcgwearWarning, stacklevel=2)

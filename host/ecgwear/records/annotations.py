@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ecgwear.errors import EcgwearError
 from ecgwear.files import write_atomic
 
+COMMENT = '"'
 END_OF_FILE = b"\0\0"
 _SKIP, _SUBTYPE, _AUX = 59, 61, 63
 _LONGEST_STEP = 1023
@@ -60,6 +61,15 @@ def _decoded(aux: str) -> str:
         return aux.encode("latin-1").decode().rstrip("\0")
     except UnicodeError:
         return aux.rstrip("\0")
+
+
+def symptom_notes(record: Path) -> list[Mark]:
+    """The comments in a capture's own `.beat` file, which is where symptoms are marked."""
+    if not Path(f"{record}.beat").is_file():
+        return []
+    marks = read_annotations(record, "beat")
+    rows = zip(marks.samples.tolist(), marks.symbols.tolist(), marks.aux, strict=True)
+    return [(sample, symbol, 0, text) for sample, symbol, text in rows if symbol == COMMENT]
 
 
 @functools.cache

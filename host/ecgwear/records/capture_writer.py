@@ -4,6 +4,7 @@ import os
 import re
 from array import array
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +35,8 @@ class Captured:
 
 
 class _Record:
-    def __init__(self, path: Path, segment: Segment) -> None:
+    def __init__(self, path: Path, segment: Segment, start: datetime | None) -> None:
+        self._start = f" {start:%H:%M:%S %d/%m/%Y}" if start else ""
         self._path, self._segment = path, segment
         self._signal = Path(f"{path}.dat").open("w+b", buffering=0)  # noqa: SIM115
         self._beats = Path(f"{path}.beat").open("w+b", buffering=0)  # noqa: SIM115
@@ -66,7 +68,7 @@ class _Record:
         units = re.sub(r"[^\w/%]", "", segment.units, flags=re.ASCII) or "adu"
         gain = np.format_float_positional(segment.gain, trim="-")
         lines = [
-            f"{name} 1 {segment.fs:.10g} {self._length}",
+            f"{name} 1 {segment.fs:.10g} {self._length}{self._start}",
             f"{name}.dat 16 {gain}({segment.baseline})/{units} 16 0 "
             f"{self._first_value} {checksum} 0 {segment.lead or 'ECG'}",
             f"# ecgwear segment {segment.number} from its sample {segment.first_index}, "
@@ -83,7 +85,9 @@ class _Record:
         self._append(findings.marks_of_row(row))
 
     def add_note(self, index: int, text: str) -> None:
-        self._notes.append((max(index - self._segment.first_index, 0), '"', 0, text))
+        self._notes.append(
+            (max(index - self._segment.first_index, 0), annotations.COMMENT, 0, text)
+        )
         self._append(self._notes[-1:])
 
     def _append(self, marks: list[Mark]) -> None:
@@ -131,7 +135,9 @@ class CaptureWriter:
             while self._old:
                 self._old.pop().unlink(missing_ok=True)
             name = f"{NAME}-{len(self.written) + 1}" if self.written else NAME
-            self._record = _Record(self._folder / name, item)
+            # Only the first segment is joined as it happens; a later one is fetched from its start.
+            worn_now = item.source == "electrodes" and not self.written
+            self._record = _Record(self._folder / name, item, datetime.now() if worn_now else None)
         elif self._record and isinstance(item, Samples):
             self._record.add_samples(item)
         elif self._record and isinstance(item, Event):

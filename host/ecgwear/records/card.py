@@ -115,8 +115,8 @@ def read_card(path: Path) -> Recording:
     )
 
 
-def write_findings(path: Path) -> None:
-    """Write what the board found in a recording beside it, as `detect` would."""
+def read_findings(path: Path) -> findings.Detection:
+    """What the board found in a recording."""
     segment = read_segment(path)
     rows = [event.row for block in read_blocks(path, segment) for event in block.events]
-    findings.write(findings.from_rows(rows, segment.fs), path.parent, path.stem)
+    return findings.from_rows(rows, segment.fs, segment.gain)

@@ -11,7 +11,8 @@ from ecgwear.records.wfdb_header import read_header
 
 _SUFFIXES = (".hea", ".edf", ".bdf", ".ecg", ".csv", ".tsv", ".txt", ".log")
 _NOT_RECORDS = re.compile(
-    r"(\.alerts|\.intervals|\.peaks|^cohort)\.csv$|licen[cs]e|readme|sha256sums", re.IGNORECASE
+    r"(\.alerts|\.intervals|\.measurements|\.peaks|^cohort)\.csv$|licen[cs]e|readme|sha256sums",
+    re.IGNORECASE,
 )
 
 
@@ -48,6 +49,11 @@ def find_folder(name: str | Path) -> Path | None:
 def name_of(path: Path) -> str:
     """What a record's outputs are called."""
     return path.name if header_of(path) or not path.is_file() else path.stem
+
+
+def stem_of(path: Path) -> Path:
+    """The path that a record's annotation files add their extension to."""
+    return path.with_name(name_of(path))
 
 
 def files_of(path: Path) -> list[Path]:

@@ -1,12 +1,15 @@
 """One lead of ECG in memory."""
 
+import warnings
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ecgwear.errors import EcgwearError
+from ecgwear.errors import EcgwearError, EcgwearWarning
+
+_WILD = 50  # times the range of nearly all the signal
 
 INVALID = -32768
 """The 16-bit sample that marks a gap, in WFDB files and on the board alike."""
@@ -78,6 +81,23 @@ def as_signal(signal: ArrayLike, fs: float) -> NDArray[np.float64]:
     return values
 
 
+def _without_outliers(signal: NDArray[np.float64], span: float) -> NDArray[np.float64] | None:
+    """The signal with gaps for wild values, such as two numbers run together in a serial log,
+    which would leave the ECG no bits. None if it has none."""
+    spread = signal[:: max(len(signal) // 8192, 1)]
+    spread = spread[np.isfinite(spread)]
+    low, high = np.percentile(spread, (0.2, 99.8)) if len(spread) else (0, 0)
+    reach = _WILD * (high - low)
+    if not 0 < 3 * reach < span:
+        return None
+    wild = (signal < low - reach) | (signal > high + reach)
+    message = (
+        f"{wild.sum():,} values lie far outside the rest of the signal, and are taken as gaps."
+    )
+    warnings.warn(message, EcgwearWarning, stacklevel=3)
+    return np.where(wild, np.nan, signal)
+
+
 def digitize(signal: NDArray[np.float64], gain: float | None = None, baseline: int = 0) -> Digital:
     """The source's own integers if they fit 16 bits, else the signal scaled to span 14."""
     low, high = float(np.min(signal, initial=np.inf)), float(np.max(signal, initial=-np.inf))
@@ -89,6 +109,8 @@ def digitize(signal: NDArray[np.float64], gain: float | None = None, baseline: i
     if low > high:
         low = high = 0.0
     if gain is None or max(abs(low * gain + baseline), abs(high * gain + baseline)) > 32767.49:
+        if (tamed := _without_outliers(signal, high - low)) is not None:
+            return digitize(tamed, gain, baseline)
         gain = 2.0 ** np.floor(np.log2(16384 / (high - low))) if high > low else 1.0
         baseline = -round((low + high) / 2 * gain)
     samples = np.empty(len(signal), np.int16)

@@ -2,16 +2,19 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 
-from ecgwear.errors import EcgwearError
+from ecgwear import findings
+from ecgwear.errors import EcgwearError, EcgwearWarning
 from ecgwear.files import atomic, refuse_overwrite, write_atomic
 from ecgwear.records import places
 from ecgwear.records.annotations import Mark, read_annotations, write_annotations
+from ecgwear.records.card import is_card_file, read_findings
 from ecgwear.records.edf_file import END_TEXT, GAP_TEXT
 from ecgwear.records.reader import locate, read
 from ecgwear.records.recording import INVALID, UNCALIBRATED, Recording, digitize, gaps
@@ -44,9 +47,13 @@ def convert(
     if suffix not in ("", ".hea", ".dat", ".edf", ".csv") or out.is_dir():
         raise EcgwearError(f"{out} names no format. End it in .hea (WFDB), .edf or .csv.")
     source = locate(record)
+    stem = places.stem_of(source)
     annotator = annotator or next(
-        (name for name in _USUAL_ANNOTATORS if Path(f"{source}.{name}").is_file()), None
+        (name for name in _USUAL_ANNOTATORS if Path(f"{stem}.{name}").is_file()), None
     )
+    own_marks = [] if annotator else _own_marks(source)
+    if own_marks:
+        annotator = "beat"
     targets = [out]
     if suffix not in (".edf", ".csv"):
         base = out.with_suffix("")
@@ -59,7 +66,11 @@ def convert(
             raise EcgwearError(f"{target} is part of the input. Choose another name.")
         refuse_overwrite(target, force)
     recording = read(source, lead, fs)
-    marks = _marks(source, annotator, recording) if annotator else []
+    marks = own_marks
+    if annotator and not own_marks:
+        # --fs changes the rate, and no sample's number.
+        as_filed = read(source, lead) if fs and places.header_of(source) else recording
+        marks = _marks(source, annotator, as_filed)
     if suffix == ".edf":
         write_edf(out, recording, marks)
     elif suffix == ".csv":
@@ -71,8 +82,20 @@ def convert(
     return targets
 
 
+def _own_marks(source: Path) -> list[Mark]:
+    """Annotations inside the file itself: the board's findings, in its recordings."""
+    if places.header_of(source):
+        return []
+    with source.open("rb") as file:
+        head = file.read(256)
+    if head[192:196] in (b"EDF+", b"BDF+"):
+        message = f"Any annotations inside {source.name} are not carried over, only its gaps."
+        warnings.warn(message, EcgwearWarning, stacklevel=2)
+    return findings.marks(read_findings(source)) if is_card_file(head) else []
+
+
 def _marks(source: Path, annotator: str, recording: Recording) -> list[Mark]:
-    found = read_annotations(source, annotator)
+    found = read_annotations(places.stem_of(source), annotator)
     # Ours count the lead's samples. Others count frames, of which a lead may have several.
     ticks_hz = recording.fs
     if annotator not in ("beat", "wave") and (file := places.header_of(source)):

@@ -1,3 +1,4 @@
+import asyncio
 import json
 from dataclasses import replace
 
@@ -6,6 +7,7 @@ import pytest
 
 import ecgwear
 from ecgwear.errors import EcgwearError, EcgwearWarning
+from ecgwear.link.manage import download
 from ecgwear.records import card
 from tests.boards import excerpt
 
@@ -51,3 +53,22 @@ def test_the_card_command(cli, path, tmp_path):
     assert json.loads(ran.out)["records"]["é.1"]["seconds"] == 3
     np.testing.assert_array_equal(card.read_card(written).signal, card.read_card(path).signal)
     assert "--force" in cli("card", path, "--out", tmp_path / "sd").err
+
+
+def test_a_download_asks_again_for_a_block_that_the_board_could_not_read(path, tmp_path):
+    whole = path.read_bytes()
+    blocks = [whole[at : at + 512] for at in range(0, len(whole), 512)]
+
+    class Board:
+        unreadable = (2, len(blocks) - 1)
+
+        async def read_blocks(self, _segment, first, count):
+            numbers = range(first, first + count)
+            return [b"" if n in self.unreadable else blocks[n] for n in numbers], len(blocks)
+
+    board, copy = Board(), tmp_path / "copy.ecg"
+    with pytest.warns(EcgwearWarning, match="could not read 2 blocks"):
+        asyncio.run(download(board, 1, len(blocks), copy, False, int))
+    board.unreadable = ()
+    asyncio.run(download(board, 1, len(blocks), copy, False, int))
+    assert copy.read_bytes() == whole

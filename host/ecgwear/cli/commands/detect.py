@@ -19,10 +19,14 @@ def _detect(
 ) -> dict[str, Any]:
     from ecgwear import findings
     from ecgwear.detection import detect_recording
-    from ecgwear.records.reader import read
+    from ecgwear.records.annotations import symptom_notes
+    from ecgwear.records.places import stem_of
+    from ecgwear.records.reader import locate, read
 
-    found = detect_recording(read(item.record, lead, fs), **choices)
-    return findings.summary(found) | {"files": findings.write(found, folder, item.name)}
+    path = locate(item.record)
+    found = detect_recording(read(path, lead, fs), **choices)
+    notes = symptom_notes(stem_of(path))  # the file about to be replaced may be their only copy
+    return findings.summary(found) | {"files": findings.write(found, folder, item.name, notes)}
 
 
 @app.command(rich_help_panel=RECORDINGS)
@@ -60,5 +64,8 @@ def detect(
             output.print_json({"records": {item.name: result for item, result in done}})
             return
         for item, result in done:
-            output.say(f"{item.name}: wrote {out / item.name}.beat and .alerts.csv", "bold")
+            output.say(
+                f"{item.name}: wrote {out / item.name}.beat, .alerts.csv and .measurements.csv",
+                "bold",
+            )
             say_findings(result)

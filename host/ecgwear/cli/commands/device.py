@@ -144,8 +144,9 @@ def download(
     """Fetch the card's recordings, with the board's own findings. A second run fetches the rest."""
     from rich.progress import Progress
 
+    from ecgwear import findings
     from ecgwear.link import manage
-    from ecgwear.records.card import write_findings
+    from ecgwear.records.card import read_findings
 
     async def work(connection: "Connection") -> list[Path]:
         held = {segment: blocks async for segment, blocks in manage.recordings(connection)}
@@ -166,12 +167,12 @@ def download(
 
     paths = _ask(device, work)
     for path in paths:
-        write_findings(path)
+        findings.write(read_findings(path), out, path.stem)
     if json:
         output.print_json({"files": paths})
         return
     for path in paths:
-        output.say(f"Wrote {path}, with .beat and .alerts.csv")
+        output.say(f"Wrote {path}, with .beat and .csv files")
     if not paths:
         output.say("The card holds no recordings.")
 

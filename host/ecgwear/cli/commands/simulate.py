@@ -62,12 +62,16 @@ def _prepare(
 
 def _report(captured: "Captured") -> Path:
     from ecgwear import analysis
+    from ecgwear.detection import detect_recording
+    from ecgwear.records.annotations import symptom_notes
     from ecgwear.records.reader import read
 
     record = captured.record
     output.note("Measuring waves and writing the report.")
-    notes = analysis.symptom_notes(record)
-    analysis.analyze_recording(read(record, 0), record.parent, found=captured.found, notes=notes)
+    recording = read(record, 0)
+    # The plain detector finds no beats, and a report is made of them.
+    found = captured.found if len(captured.found.beats) else detect_recording(recording)
+    analysis.analyze_recording(recording, record.parent, found=found, notes=symptom_notes(record))
     return record.with_suffix(".html")
 
 
@@ -102,6 +106,7 @@ def demo(
     json: options.Json = False,
 ) -> None:
     """Play a record through a simulated board, and capture it and its alerts over BLE."""
+    from ecgwear.board.settings import apply
     from ecgwear.cli import recording, watch
     from ecgwear.records.capture_writer import CaptureWriter
     from ecgwear.sim import simulator
@@ -114,13 +119,14 @@ def demo(
         raise EcgwearError("There is not one sample to play. Give more --seconds.")
     duration_s = len(played.signal) / played.fs
     conditions = Conditions(speed or (1 if live else max(duration_s / _DEMO_S, 10)))
+    on_host = apply({}, settings or []).get("detector") == "off"
     writer, terminal = CaptureWriter(out, force), watch.Terminal(duration_s)
 
     async def run(home: "Home") -> None:
         # A replay ends by itself; electrodes would go on for ever.
         limit_s = duration_s if home.worn else None
         async with simulator.simulate(home, conditions) as board:
-            chosen = recording.Options(limit_s, tables, live=live)
+            chosen = recording.Options(limit_s, tables if on_host else None, live=live)
             await recording.record(board.device, writer, terminal, chosen)
 
     with tempfile.TemporaryDirectory(prefix="ecgwear-") as folder:
