@@ -5,28 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy.signal import resample_poly
 
-from ecgwear.beat_training import read_example
-from ecgwear.evaluation import episodes
+from ecgwear.beat_training import read_example, read_noise
+from ecgwear.evaluation import episodes, splits
 from ecgwear.models.beats import augment
 from ecgwear.models.beats.example import Example
-from ecgwear.records.annotations import read_annotations
-from ecgwear.records.reader import locate, read
+from ecgwear.records.annotations import Annotations, read_annotations
+from ecgwear.records.reader import locate
 
 
 def _named(database: str, names: str) -> list[str]:
     return [f"{database}/{name}" for name in names.split()]
 
 
-DS1 = _named(
-    "mitdb",
-    "101 106 108 109 112 114 115 116 118 119 122 124 201 203 205 207 208 209 215 220 223 230",
-)
-DS2 = _named(
-    "mitdb",
-    "100 103 105 111 113 117 121 123 200 202 210 212 213 214 219 221 222 228 231 232 233 234",
-)
+DS1 = _named("mitdb", " ".join(splits.DS1))
+DS2 = _named("mitdb", " ".join(splits.DS2))
 SVDB = _named(
     "svdb",
     """800 802 804 806 808 810 812 821 823 825 827 829 841 843 845 847 849 851 853 855 857 859 861
@@ -38,7 +31,7 @@ AFDB = _named(
 )
 NSTDB = _named("nstdb", "118e06 118e12 119e06 119e12")
 TRAINING = DS1 + SVDB + CUDB + AFDB
-FOLDS = 5
+FOLDS = 3
 
 
 def fold_of(record: str) -> int:
@@ -59,19 +52,25 @@ def example(record: str) -> Example:
         )
     if record in CUDB:  # its beats are all marked N, whatever they are
         return replace(read_example(record), teaches=("window",))
+    if record in SVDB:  # a few have a rhythm mark, but none is marked throughout
+        return replace(read_example(record, (0, 1)), rhythms_marked=False)
     return read_example(record, (0, 1) if record in TRAINING else (0,))
 
 
 def noise() -> list[augment.Signal]:
-    """nstdb's noise, less the minutes of `em` that its stress records hold (5-7, 9-11 and so on)."""
+    """nstdb's noise, less the minutes of `em` that its stress records hold (5-7, 9-11, ...)."""
     recordings = []
     for name in ("em", "em", "ma", "bw"):  # electrode motion is what misleads most
         for lead in (0, 1):
-            found = read(f"nstdb/{name}", lead)
-            x = resample_poly(found.signal - found.signal.mean(), augment.FS, round(found.fs))
+            x = read_noise(f"nstdb/{name}", lead)
             minute = np.arange(len(x)) // (60 * augment.FS)
             steps = np.diff(x, prepend=x[0])
             if name == "em":
                 steps = steps[(minute < 5) | ((minute - 5) % 4 >= 2)]
             recordings.append(np.cumsum(steps - steps.mean()))
     return recordings
+
+
+@functools.cache
+def reference(record: str) -> Annotations:
+    return read_annotations(locate(record), "atr")

@@ -1,4 +1,4 @@
-"""The self-calibrating monitor: beats, their labels, signal quality and alerts (docs/monitor.md)."""
+"""The self-calibrating monitor: beats, labels, signal quality and alerts (docs/monitor.md)."""
 
 from array import array
 
@@ -12,25 +12,26 @@ _END = const(1)
 _ROW = const(7)
 _MISSING = const(32768)
 _VENTRICULAR_FIBRILLATION = const(12)
-_LOST = const(4)
-_FS_MHZ = const(5)
-_NOW = const(8)
-_HIGH_PASS = const(11)
-_MUTE = const(12)
-_STEPS = const(14)
-_PER_TICK = const(19)
-_BRIDGE = const(20)
-_CLIP_LEVEL = const(25)
-_SKIP_BELOW = const(26)
-_SECOND = const(37)
-_ENDED = const(39)
-_NORMAL_AT = const(48)
-_AF_BEATS = const(73)
-_SINCE_V = const(110)
-_EXPECTED = const(133)
-_BANK = const(935)
-_SIGNAL = const(1895)
-_STATE_WORDS = const(2599)
+_TOTAL = const(49)
+_LOST = const(52)
+_FS_MHZ = const(53)
+_NOW = const(56)
+_HIGH_PASS = const(59)
+_MUTE = const(60)
+_STEPS = const(62)
+_PER_TICK = const(67)
+_BRIDGE = const(68)
+_CLIP_LEVEL = const(73)
+_SKIP_BELOW = const(74)
+_SECOND = const(85)
+_ENDED = const(87)
+_NORMAL_AT = const(96)
+_AF_BEATS = const(124)
+_SINCE_V = const(161)
+_EXPECTED = const(184)
+_BANK = const(701)
+_SIGNAL = const(1237)
+_STATE_WORDS = const(1845)
 _DICTIONARY_WORDS = const(750)
 
 # Each limit's default, lowest and highest value.
@@ -65,7 +66,7 @@ class Monitor:
         if len(outbox) <= 32 * _ROW:
             raise ValueError("the outbox is too small")
         check(table)
-        self.weights = view(table, "B")
+        self.weights = view(table, "i")
         self.words = view(table, "H")
         self.out = view(outbox, "i")
         self.counts = view(bytearray(3 * _DICTIONARY_WORDS), "B")
@@ -82,11 +83,10 @@ class Monitor:
         s[_EXPECTED] = 8 * 800
         s[_NORMAL_AT] = _BANK
         s[_SINCE_V] = 9
-        for at in range(5):
-            s[_STEPS + at] = 1 << 20
         for at in range(256):
-            s[_SIGNAL + at] = 1 << 20
-        self.set_limits({name: LIMITS[name][0] for name in LIMITS})
+            s[_TOTAL] = s[_STEPS + at % 5] = s[_SIGNAL + at] = 1 << 20  # their zero
+        for at, name in enumerate(sorted(LIMITS)):
+            s[_AF_BEATS + at] = LIMITS[name][0]
         self.set_limits(limits or {})
 
     def set_limits(self, limits: "dict[str, int]") -> None:

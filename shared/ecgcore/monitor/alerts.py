@@ -14,6 +14,7 @@ _LOW = const(0)
 _MEDIUM = const(1)
 _HIGH = const(2)
 _QUALITY_ROW = const(3)
+_IS_N = const(0)
 _IS_S = const(1)
 _IS_V = const(2)
 _IS_Q = const(3)
@@ -31,43 +32,44 @@ _ATRIAL_FIBRILLATION = const(11)
 _VENTRICULAR_FIBRILLATION = const(12)
 _GAP = const(1)
 _CLIPPING = const(3)
-_LOST = const(4)
-_FS_MHZ = const(5)
-_NOW = const(8)
-_STILL = const(22)
-_FAULT = const(36)
-_SECOND = const(37)
-_ENDED = const(39)
-_PENDING = const(40)
-_QUALITY = const(64)
-_QUALITY_AT = const(65)
-_WAS_FAULT = const(66)
-_FAULT_FROM = const(67)
-_FAULT_TO = const(68)
-_DISTURBANCE = const(69)
-_DISTURBED_AT = const(70)
-_UNREADABLE_FROM = const(71)
-_UNREADABLE_TO = const(72)
-_BRADY_BPM = const(74)
-_PATTERN_CYCLES = const(75)
-_S_RUN_BEATS = const(77)
-_TACHY_BPM = const(78)
-_V_RUN_BEATS = const(79)
-_OPEN = const(81)
-_OPEN_AT = const(94)
-_LABEL = const(107)
-_RUN = const(108)
-_RUN_FROM = const(109)
-_SINCE_V = const(110)
-_V_AT = const(111)
-_CYCLE = const(112)
-_CYCLES = const(113)
-_CYCLES_FROM = const(114)
-_RATE_BEATS = const(115)
-_RATE_BPM = const(116)
-_AF_SUM = const(117)
-_BEAT_TIMES = const(121)
+_LOST = const(52)
+_FS_MHZ = const(53)
+_NOW = const(56)
+_STILL = const(70)
+_FAULT = const(84)
+_SECOND = const(85)
+_ENDED = const(87)
+_PENDING = const(88)
+_QUALITY = const(115)
+_QUALITY_AT = const(116)
+_WAS_FAULT = const(117)
+_FAULT_FROM = const(118)
+_FAULT_TO = const(119)
+_DISTURBANCE = const(120)
+_DISTURBED_AT = const(121)
+_UNREADABLE_FROM = const(122)
+_UNREADABLE_TO = const(123)
+_BRADY_BPM = const(125)
+_PATTERN_CYCLES = const(126)
+_S_RUN_BEATS = const(128)
+_TACHY_BPM = const(129)
+_V_RUN_BEATS = const(130)
+_OPEN = const(132)
+_OPEN_AT = const(145)
+_LABEL = const(158)
+_RUN = const(159)
+_RUN_FROM = const(160)
+_SINCE_V = const(161)
+_V_AT = const(162)
+_CYCLE = const(163)
+_CYCLES = const(164)
+_CYCLES_FROM = const(165)
+_RATE_BEATS = const(166)
+_RATE_BPM = const(167)
+_AF_SUM = const(168)
+_BEAT_TIMES = const(172)
 _EVEN = const(2048)
+_LONGEST = const(32000)
 
 _RATE_MARGIN_BPM = const(5)
 _FAST_RUN_BPM = const(100)
@@ -76,7 +78,13 @@ _HOLD_SECONDS = const(10)
 
 @glue
 def milliseconds(s: ptr32, samples: int) -> int:
-    return min(samples, 32 * s[_SECOND]) * 16000 // (s[_FS_MHZ] * 2 // 125)
+    return max(0, min(samples, 32 * s[_SECOND])) * 16000 // (s[_FS_MHZ] * 2 // 125)
+
+
+@glue
+def interval(s: ptr32, samples: int) -> int:
+    """In 1/8 ms."""
+    return min(8 * milliseconds(s, samples), _LONGEST)
 
 
 @glue
@@ -124,6 +132,8 @@ def follow_beat(s: ptr32, out: ptr32, label: int, index: int) -> None:
     run = s[_RUN]
     if label != before:
         start = s[_RUN_FROM]
+        if before != _IS_N and run > 2:
+            s[_RATE_BEATS] = 0  # a run's rate is the run's affair
         if before == _IS_V:
             if s[_OPEN + _VENTRICULAR_RUN]:
                 alert(s, out, _VENTRICULAR_RUN, _END, index, run)
@@ -173,7 +183,7 @@ def follow_beat(s: ptr32, out: ptr32, label: int, index: int) -> None:
 def follow_rate(s: ptr32, out: ptr32) -> None:
     """Bradycardia and tachycardia, dated to the middle of the eight intervals that showed them."""
     bpm = s[_RATE_BPM]
-    index = s[_BEAT_TIMES + 3]
+    index = s[_BEAT_TIMES + 4]
     if bpm >= s[_BRADY_BPM] + _RATE_MARGIN_BPM:
         alert(s, out, _BRADYCARDIA, _END, index, bpm)
     if bpm <= s[_TACHY_BPM] - 2 * _RATE_MARGIN_BPM:
@@ -203,7 +213,7 @@ def weigh(s: ptr32, out: ptr32, kind: int, at: int, odds: int, index: int, enoug
 def close(s: ptr32, out: ptr32, index: int, lasting: bool) -> None:
     """The beats can no longer be followed: end runs and patterns, and `lasting` rhythms too."""
     follow_beat(s, out, _IS_Q, index)
-    alert(s, out, _PAUSE, _END, index, milliseconds(s, max(0, index - s[_OPEN_AT + _PAUSE])))
+    alert(s, out, _PAUSE, _END, index, milliseconds(s, index - s[_OPEN_AT + _PAUSE]))
     s[_RATE_BEATS] = 0
     if lasting:
         alert(s, out, _BRADYCARDIA, _END, index, 0)

@@ -1,18 +1,18 @@
 """Small integer perceptrons, run in place from the BEAT section (docs/monitor.md)."""
 
-from ecgcore.native import const, micropython, ptr8, ptr16, ptr32
+from ecgcore.native import const, micropython, ptr16, ptr32
 from ecgcore.tables import TableError
 
 # From the layout, by tools.monitor_slots.
-_ANSWER = const(61)
-_UNITS = const(2407)
+_ANSWER = const(109)
+_UNITS = const(1749)
 _TABLE_VERSION = const(1)
-_FIRST_EVIDENCE = const(129)
-_END_OF_EVIDENCE = const(911)
+_FIRST_EVIDENCE = const(180)
+_END_OF_EVIDENCE = const(689)
 
-_MOST_INPUTS = const(128)
-_MOST_UNITS = const(64)
+_MOST_UNITS = const(96)
 _LITERAL = const(0x8000)
+_LANES = const(0x7F007F)
 
 
 def _word(table: memoryview, at: int, least: int, most: int) -> int:
@@ -26,10 +26,10 @@ def _word(table: memoryview, at: int, least: int, most: int) -> int:
 def check(table: memoryview) -> None:
     """Raise TableError unless `infer` stays inside the table and the state, and ends soon."""
     _word(table, 0, _TABLE_VERSION, _TABLE_VERSION)
-    at = 5
+    at = 6
     for network in range(1, 5):
         _word(table, network, at, at)
-        width = _word(table, at, 1, _MOST_INPUTS)
+        width = _word(table, at, 1, _MOST_UNITS >> 2) << 2
         layers = _word(table, at + 1, 1, 4)
         at += 2
         for _ in range(width):
@@ -37,70 +37,75 @@ def check(table: memoryview) -> None:
             if _word(table, at + 1, 0, 0xFFFF) < _LITERAL:
                 _word(table, at + 1, _FIRST_EVIDENCE, _END_OF_EVIDENCE - 1)
             at += 3
-        for layer in range(layers):
-            units = _word(table, at, 1, _MOST_UNITS if layer < layers - 1 else 3)
-            _word(table, at + 1, 0, 15)
-            at += 2 + units + (units * width + 1) // 2
+        while layers:
+            layers -= 1
+            units = _word(table, at, 1, _MOST_UNITS if layers else 3)
+            if layers:
+                _word(table, at, 0, units - units % 4)  # a whole number of quads
+            at += 2 + units * (2 + (width >> 1))
             width = units
-    if 2 * at != len(table) or len(table) > 16384:
-        raise TableError("BEAT section of the wrong length")
+    if 2 * _word(table, 5, at, min(at, 8192)) != len(table):
+        raise TableError("bad BEAT length")
 
 
-# An input is the contrast (a - b) / (a + b) of two 21-bit words, in 1/512, which no gain can
-# change; it is then centred and scaled to 8 bits. A unit holds 12 bits and a weight 8, biased by
-# 128, so a sum over 128 inputs stays under 2**27.
+# An input is the contrast a / (a + b) of two 21-bit words, in 1/1024, which no gain can
+# change; it is then centred and scaled. Inputs, hidden units and weights (biased by 64) have
+# 7 bits. Two weights in the halves of one word, times two inputs in the halves of another, leave
+# the sum of both products in bits 16 and up, so two multiplications do the work of four. That
+# sum passes 32 bits, but only its bits 16-31 are kept, on which every machine agrees.
 @micropython.viper
-def infer(s: ptr32, weights: ptr8, words: ptr16, network: int) -> int:
-    """Run a network and leave its outputs in ANSWER. Both tables are the one section."""
-    at = words[network]
-    width = words[at]
+def infer(s: ptr32, n: int, words: ptr16, weights: ptr32) -> int:
+    """Run network `n` and leave its outputs in ANSWER. Both tables are the one section."""
+    at = words[n]
+    quads = words[at]
     layers = words[at + 1]
     at += 2
-    total = 0
-    for i in range(width):
-        a = s[words[at]] & 0x1FFFFF
+    for n in range(_UNITS, _UNITS + 4 * quads):
+        a = s[words[at]]
         b = words[at + 1]
-        if b < _LITERAL:
-            b = s[b] & 0x1FFFFF
-        else:
+        if b & _LITERAL:
             b -= _LITERAL
-        x = (a - b) * 512 // (a + b + 1) + 512
-        a = words[at + 2]
-        x = ((x - ((a & 255) << 2)) * (a >> 8) >> 5) + 128
-        if x < 0:
-            x = 0
-        if x > 255:
-            x = 255
-        s[_UNITS + i] = x
-        total += x
+        else:
+            b = s[b]
+        x = words[at + 2]
+        x = (((a << 10) // (a + b | 1) - ((x & 255) << 2)) * (x >> 8) >> 6) + 64
+        if x >> 7:
+            x = (x >> 30 ^ 127) & 127  # 0 or 127, by its sign
+        s[n] = x
         at += 3
-    source = _UNITS
     while layers:
         layers -= 1
-        to = (2 * _UNITS + _MOST_INPUTS) - source
-        if layers == 0:
-            to = _ANSWER
-        units = words[at]
-        shift = words[at + 1]
-        at += 2
-        row = (at + units) << 1
-        unbias = total << 7
         total = 0
+        for n in range(quads):
+            x = 4 * n + _UNITS
+            a = s[x] << 16 | s[x + 2]
+            b = s[x + 1] << 16 | s[x + 3]
+            s[n] = a  # PACKED is the state's first slot
+            s[n + (_MOST_UNITS >> 2)] = b
+            total += a + b
+        total = ((total >> 16) + (total & 0xFFFF)) << 6
+        units = words[at]
+        at += 2
         for unit in range(units):
             x = 0
-            row &= 0xFFFF  # tells numba that no index is negative, which lets it vectorise
-            source &= 0xFFFF
-            for i in range(width):
-                x += weights[row + i] * (s[source + i] & 0xFFF)
-            row += width
-            x = ((x - unbias) >> shift) + words[at + unit] - 0x8000
-            if x < 0:
-                x = 0
-            if x > 4095:
-                x = 4095
-            s[to + unit] = x
-            total += x
-        at = (row + 1) >> 1
-        width = units
-        source = to
+            row = (at >> 1) + 1
+            n = quads
+            while n > 0:  # with `while n`, numba emits gathers that treble the time
+                n -= 1
+                a = weights[n + row]
+                b = (a >> 8 & _LANES) * s[n + (_MOST_UNITS >> 2)]
+                x += ((a & _LANES) * s[n] + b) >> 16 & 0xFFFF
+            # A unit's gain has 10 bits, and gives 1/256 of an activation or of a log odds.
+            x = ((x - total) * (words[at] & 1023) >> 10) + words[at + 1] - 0x8000
+            at += 2 + 2 * quads
+            if layers:
+                x >>= 4
+                if x >> 7:
+                    x = (x >> 30 ^ 127) & 127
+                s[unit + _UNITS] = x
+            else:
+                if x >> 12:
+                    x = (x >> 30 ^ 4095) & 4095
+                s[unit + _ANSWER] = x
+        quads = units >> 2
     return 0

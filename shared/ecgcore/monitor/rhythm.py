@@ -3,12 +3,12 @@
 from ecgcore.native import const, micropython, ptr32
 
 # From the layout, by tools.monitor_slots.
-_RATE_BPM = const(116)
-_RR_LONG = const(148)
-_RR_MEDIAN = const(149)
-_INTERVALS = const(165)
-_SINUS_INTERVALS = const(173)
-_RHYTHM = const(845)
+_RATE_BPM = const(167)
+_RR_LONG = const(194)
+_RR_MEDIAN = const(195)
+_INTERVALS = const(211)
+_SINUS_INTERVALS = const(219)
+_RHYTHM = const(627)
 _CHANGE = const(0)
 _STEADY = const(3)
 _ALIKE = const(5)
@@ -16,8 +16,6 @@ _NEAREST = const(7)
 _LONGER = const(8)
 _TURNED = const(9)
 _PACE = const(10)
-
-_NEWEST = const(_SINUS_INTERVALS + 31)
 
 
 @micropython.viper
@@ -27,17 +25,17 @@ def irregularity(s: ptr32) -> int:
     Ectopic beats repeat their patterns, and fibrillation does not. So besides successive
     changes, this counts like intervals and like pairs, as sample entropy does.
     """
-    rr = s[_NEWEST]
-    before = s[_NEWEST - 1]
+    rr = s[_SINUS_INTERVALS]
+    before = s[_SINUS_INTERVALS + 1]
     scale = (1 << 24) // (rr + before + 2048)  # intervals are under 2**15, so products fit
     for i in range(_RHYTHM, _RHYTHM + _PACE):
         s[i] = 0
     nearest = 4096
     for lag in range(1, 31):
-        x = (s[_NEWEST - lag] - rr) * scale >> 9  # 4096 is about a quarter of an interval
-        y = (s[_NEWEST - 1 - lag] - before) * scale >> 9
+        x = (s[lag + _SINUS_INTERVALS] - rr) * scale >> 9  # 4096 is about a quarter of an interval
+        y = (s[lag + (_SINUS_INTERVALS + 1)] - before) * scale >> 9
         if x > 1600:
-            s[_RHYTHM + _LONGER] += 128
+            s[_RHYTHM + _LONGER] = s[_RHYTHM + _LONGER] + 128
         if x < 0:
             x = 0 - x
         if y < 0:
@@ -47,11 +45,11 @@ def irregularity(s: ptr32) -> int:
         if lag < 4:
             s[_RHYTHM + _CHANGE - 1 + lag] = x
         if x < 500:
-            s[_RHYTHM + _ALIKE] += 128
+            s[_RHYTHM + _ALIKE] = s[_RHYTHM + _ALIKE] + 128
         if y < x:
             y = x
         if y < 800:
-            s[_RHYTHM + _ALIKE + 1] += 128
+            s[_RHYTHM + _ALIKE + 1] = s[_RHYTHM + _ALIKE + 1] + 128
         if y < nearest:
             nearest = y
     s[_RHYTHM + _NEAREST] = nearest
@@ -59,7 +57,7 @@ def irregularity(s: ptr32) -> int:
         s[_RHYTHM + _STEADY] = 4096
     if s[_RHYTHM + _CHANGE] < 900:
         s[_RHYTHM + _STEADY + 1] = 4096
-    if (rr - before) * (before - s[_NEWEST - 2]) < 0:
+    if (rr - before) * (before - s[_SINUS_INTERVALS + 2]) < 0:
         s[_RHYTHM + _TURNED] = 4096
     s[_RHYTHM + _PACE] = rr
     return 0
@@ -71,8 +69,9 @@ def pace(s: ptr32) -> int:
     total = 0
     for i in range(_INTERVALS, _INTERVALS + 8):
         rank = 0
+        key = s[i] * 8 + i  # no two are equal
         for j in range(_INTERVALS, _INTERVALS + 8):
-            if s[j] * 8 + j < s[i] * 8 + i:
+            if s[j] * 8 + j < key:
                 rank += 1
         if rank == 4:
             s[_RR_MEDIAN] = s[i]

@@ -3,76 +3,80 @@
 from ecgcore.native import const, micropython, ptr32
 
 # From the layout, by tools.monitor_slots.
-_NORMAL_AT = const(48)
-_MATCH_AT = const(49)
-_RUNNER_UP = const(50)
-_THIS = const(325)
-_BANK = const(935)
+_NORMAL_AT = const(96)
+_MATCH_AT = const(97)
+_RUNNER_UP = const(98)
+_THIS = const(318)
+_BANK = const(701)
 _HEIGHT = const(1)
-_OWN_QRS = const(21)
-_BEND = const(23)
-_MISFIT = const(41)
-_RR = const(42)
-_RR_AFTER = const(43)
-_V_BELIEF = const(52)
-_SHARE = const(54)
-_COUNT = const(55)
-_SHAPE = const(56)
-_RECORD_WORDS = const(120)
-_BANK_END = const(1895)
-_QRS_FROM = const(22)
-_QRS_TICKS = const(24)
-
-_SAME = const(1700)  # the largest misfit at which a beat joins a template
+_OWN_QRS = const(8)
+_BEND = const(9)
+_MISFIT = const(17)
+_RR = const(18)
+_RR_AFTER = const(19)
+_V_BELIEF = const(31)
+_SHARE = const(33)
+_COUNT = const(34)
+_SHAPE = const(35)
+_RECORD_WORDS = const(67)
+_BANK_END = const(1237)
+_QRS_FROM = const(11)
+_QRS_POINTS = const(12)
+_SAME = const(1700)
 
 
 @micropython.viper
-def move(s: ptr32, to: int, source: int, words: int) -> int:
-    to &= 0xFFF  # tells numba that no index is negative, which lets it vectorise
-    source &= 0xFFF
-    for i in range(words):
-        s[to + i] = s[source + i]
+def move(s: ptr32, words: int, to: int, source: int) -> int:
+    """Copy from the last word to the first, so that a history can be shifted up."""
+    while words:
+        words -= 1
+        x = s[words + source]
+        s[words + to] = x
     return 0
 
 
 @micropython.viper
-def blend(s: ptr32, to: int, source: int, words: int, rate: int) -> int:
+def blend(s: ptr32, words: int, to: int, source: int, rate: int) -> int:
     """Move values of up to 22 bits `rate`/256 of the way to others."""
-    to &= 0xFFF
-    source &= 0xFFF
-    for i in range(words):
-        x = s[to + i]
-        s[to + i] = x + ((s[source + i] - x) * rate + 128 >> 8)
+    while words:
+        words -= 1
+        x = s[words + to]
+        x += (s[words + source] - x) * rate + 128 >> 8
+        s[words + to] = x
     return 0
 
 
 @micropython.viper
 def match(s: ptr32, beat: int) -> int:
-    """Find the two templates nearest to a beat, by QRS level, slope and height."""
+    """Find the two templates nearest to a beat, by the slopes and height of its QRS complex."""
     best = 30000
     second = 30000
+    limit = 60000
     s[_MATCH_AT] = _BANK
     s[_RUNNER_UP] = 0
-    a = (beat & 0xFFF) + _SHAPE + _QRS_FROM
     for at in range(_BANK, _BANK_END, _RECORD_WORDS):
         if s[at + _COUNT] == 0:
             continue
-        b = (at & 0xFFF) + _SHAPE + _QRS_FROM
-        total = 0
-        for i in range(_QRS_TICKS - 2):
-            x = s[a + i] - s[b + i]
-            y = s[a + i + 2] - s[b + i + 2] - x
-            if x < 0:
-                x = 0 - x
-            if y < 0:
-                y = 0 - y
-            total += x + y
         x = s[beat + _HEIGHT]
         y = s[at + _HEIGHT]
         x = (x - y) * 512 // (x + y + 1)
         if x < 0:
             x = 0 - x
-        total = (total >> 3) + 6 * x
+        total = 12 * x
+        n = _SHAPE + _QRS_FROM
+        before = s[beat + n] - s[at + n]
+        while total < limit and n < _SHAPE + _QRS_FROM + _QRS_POINTS - 1:
+            n += 1
+            x = s[beat + n] - s[at + n]
+            if x > before:
+                total += x - before
+            else:
+                total += before - x
+            before = x
+        if total >= limit:
+            continue
+        total >>= 1
+        limit = 2 * total + _SAME  # what is further than this can be neither of the two
         if total < best:
             second = best
             best = total
@@ -95,8 +99,8 @@ def enrol(s: ptr32) -> int:
     at = s[_MATCH_AT]
     rarest = _BANK
     for other in range(_BANK, _BANK_END, _RECORD_WORDS):
-        s[other + _SHARE] -= (s[other + _SHARE] + 31) >> 5
-        s[other + _COUNT] -= s[other + _COUNT] >> 8
+        s[other + _SHARE] = s[other + _SHARE] - ((s[other + _SHARE] + 31) >> 5)
+        s[other + _COUNT] = s[other + _COUNT] - (s[other + _COUNT] >> 8)
         if s[other + _COUNT] < s[rarest + _COUNT] and other != s[_NORMAL_AT]:
             rarest = other
     other = s[_RUNNER_UP]
@@ -111,11 +115,11 @@ def enrol(s: ptr32) -> int:
             other = s[_MATCH_AT]
         for i in range(_SHARE, _COUNT + 1):
             part = s[other + i] >> 2
-            s[other + i] -= part
-            s[at + i] += part
+            s[other + i] = s[other + i] - part
+            s[at + i] = s[at + i] + part
     s[_MATCH_AT] = at
-    s[at + _SHARE] += 1024
-    s[at + _COUNT] += 1024
+    s[at + _SHARE] = s[at + _SHARE] + 1024
+    s[at + _COUNT] = s[at + _COUNT] + 1024
     rate = (256 * 1024) // s[at + _COUNT]
     if rate < 16:
         rate = 16
@@ -135,9 +139,9 @@ def elect(s: ptr32) -> int:
             timing = 64
         if timing < 32:
             timing = 32
-        sharpness = (s[at + _BEND + 1] << 6) // (s[at + _OWN_QRS + 1] + 1) & 127
+        sharpness = (s[at + _BEND] << 6) // (s[at + _OWN_QRS] + 1) & 255
         score = s[at + _SHARE] * (4800 - s[at + _V_BELIEF]) >> 12
-        score = (score * timing * timing >> 12) * sharpness
+        score = (score * timing * timing >> 14) * sharpness * sharpness >> 6
         if score > best:
             best = score
             s[_NORMAL_AT] = at

@@ -28,6 +28,7 @@ class Example:
     classes: NDArray[np.str_]
     atrial_fibrillation: Spans = field(default_factory=no_spans)
     ventricular_fibrillation: Spans = field(default_factory=no_spans)
+    rhythms_marked: bool = True
     noise: NDArray[np.float16] | None = None
     teaches: tuple[str, ...] = ("qrs", "beat", "rhythm", "window")
 

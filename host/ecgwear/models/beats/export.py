@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ecgwear.errors import EcgwearError
 from ecgwear.models import store
 from ecgwear.models.beats.layout import CONSTANTS, NETWORKS
-from ecgwear.models.beats.network import INPUT_UNIT, UNIT, Network
+from ecgwear.models.beats.network import STEPS, Network
 
 FAMILY = "beats"
 SHIPPED = store.SHIPPED / "beats.npz"
@@ -62,27 +62,31 @@ def _words(values: Any) -> bytes:
 
 
 def _encode(network: Network) -> bytes:
-    first, second, centre, gain = network.inputs.T
-    data = _words([len(first), len(network.weights)])
-    data += _words(np.column_stack([first, second, centre | gain << 8]))
-    last = len(network.weights) - 1
+    """Inputs and hidden units are padded to fours, with weights of zero."""
+    inputs = np.pad(network.inputs, ((0, -len(network.inputs) % 4), (0, 0)), "edge")
+    first, second, centre, scale = inputs.T
+    data = _words([len(inputs) // 4, len(network.weights)])
+    data += _words(np.column_stack([first, second, centre | scale << 8]))
     for layer, (weights, biases) in enumerate(zip(network.weights, network.biases, strict=True)):
-        scaled = weights * (1 if layer else UNIT / INPUT_UNIT)
-        shift = int(np.clip(np.floor(np.log2(127 / (np.abs(scaled).max() + 1e-9))), 0, 15))
-        steps = np.clip(np.rint(scaled * 2**shift), -127, 127)
-        offset = biases * UNIT + 0.5 + (CONSTANTS["EVEN"] if layer == last else 0)
-        if not layer:
-            offset -= 128 * steps.sum(0) / 2**shift
-        data += _words([len(biases), shift])
-        data += _words(np.clip(np.rint(offset) + 0x8000, 0, 0xFFFF))
-        data += (steps.T + 128).astype(np.uint8).tobytes() + bytes(steps.size % 2)
+        hidden = layer < len(network.weights) - 1
+        spare = -len(biases) % 4 * hidden
+        scaled = np.pad(weights.T, ((0, spare), (0, -len(weights) % 4))) * (256 / STEPS * 1024)
+        gain = np.clip(np.ceil(np.abs(scaled).max(1) / 63), 1, 1023)
+        steps = np.clip(np.rint(scaled / gain[:, None]), -63, 63)
+        offset = np.pad(biases, (0, spare)) * 256 + (8 if hidden else CONSTANTS["EVEN"])
+        if not layer:  # inputs are biased by 64
+            offset -= 64 * steps.sum(1) * gain / 1024
+        offset = np.clip(np.rint(offset) + 0x8000, 0, 0xFFFF)
+        data += _words([len(steps), 0])
+        for unit, row in enumerate((steps + 64).astype(np.uint8)):
+            data += _words([gain[unit], offset[unit]]) + row.tobytes()
     return data
 
 
 def table(model: Model) -> bytes:
     parts = [_encode(model[name]) for name in NETWORKS]
-    starts = 1 + len(parts) + np.cumsum([0, *(len(part) // 2 for part in parts[:-1])])
-    return _words([_VERSION, *starts]) + b"".join(parts)
+    edges = 2 + len(parts) + np.cumsum([0, *(len(part) // 2 for part in parts)])
+    return _words([_VERSION, *edges]) + b"".join(parts)
 
 
 def section(stored: store.Stored) -> bytes:

@@ -19,21 +19,20 @@ def _number(names: str, start: int = 0) -> tuple[dict[str, int], int]:
     return offsets, start
 
 
-# What is known of one beat. A template is the running mean of such records. A pair (*2) is what
-# `shape.compare` gives: the distance in level, then in slope.
+# What is known of one beat. A template is the running mean of such records.
 FIELDS, RECORD_WORDS = _number("""
     ENERGY HEIGHT                 # the envelope's peak; the QRS complex's mean deviation
     FLOOR RIVAL HISS              # noise: the envelope nearby, rejected peaks, the top octave
-    PROFILE*8 STEEPEST SPREAD     # how the slope is spread over the complex
-    UPRIGHT LOBES*5               # the level along the beat, with its main peak turned upwards
-    OWN_QRS*2 BEND*2 OWN_P*2 OWN_T*2
-    NORMAL_QRS*2 NORMAL_P*2 NORMAL_PR*2 NORMAL_T*2 LAST_QRS*2 LAST_P*2
+    UPRIGHT STEEPEST SPREAD       # the main wave's direction; the slope's peak, and its variance
+    OWN_QRS BEND OWN_P OWN_T      # the mean slope of each part, and the complex's curvature
+    NORMAL_QRS NORMAL_P LAST_QRS  # distances to the normal template, and to the beat before
+    AREA T_WAVE                   # the levels of QRS and T, with the main wave turned upwards
     MISFIT                        # the distance to the nearest template
     RR RR_AFTER EARLINESS         # the last is RR over the expected interval, in 1/4096
-    SURPRISE*3 FORBIDDEN V_WORDS S_WORDS
+    SURPRISE*6 FORBIDDEN V_WORDS S_WORDS
     QRS_ODDS V_BELIEF S_BELIEF    # the networks' verdicts, from 0 to 4095
     SHARE COUNT                   # of templates: how much use lately, and over a longer time
-    SHAPE*64                      # the beat itself, from 32 ticks before its centre
+    SHAPE*32                      # the beat itself at every other tick, centred on point 16
 """)
 
 # How the supraventricular intervals vary, in 1/4096.
@@ -43,20 +42,21 @@ RHYTHM_FIELDS, RHYTHM_WORDS = _number("""
 
 # The texture of one second of signal.
 TEXTURE_FIELDS, TEXTURE_WORDS = _number("""
-    LAGGED*10 QUIET BUSY CREST TROUGH MEAN_ENVELOPE
+    LAGGED*8 QUIET BUSY CREST TROUGH MEAN_ENVELOPE
 """)
 
 _STATS = FIELDS["SHAPE"]
 TEMPLATES = 8
 
 SLOTS, STATE_WORDS = _number(f"""
+    PACKED*48                     # a layer's inputs, two to a word
     # The front end.
     PHASE TOTAL BASE HELD LOST FS_MHZ TICK EVENTS NOW BOXCAR SMOOTH HIGH_PASS MUTE LAST_LEVEL
     STEPS*5 PER_TICK BRIDGE ANCHOR STILL PINNED PINNED_AT CLIP_LEVEL SKIP_BELOW HUM BENDS*8
     FAULT                         # the cause that holds at this tick
     # The stages.
     SECOND ASKED ENDED PENDING ACCEPTED NEXT_AT THIS_AT LAST_AT LAST_LABEL RR_KNOWN DROPOUT_AT
-    NORMAL_AT MATCH_AT RUNNER_UP SWEEP*3 ZONE_SLOPES*6 RHYTHM_BEATS ANSWER*3
+    NORMAL_AT MATCH_AT RUNNER_UP SWEEP*3 ZONE_SLOPES*6 RHYTHM_BEATS ANSWER*3 CALM SVT WATCHING
     # Signal quality.
     QUALITY QUALITY_AT WAS_FAULT FAULT_FROM FAULT_TO DISTURBANCE DISTURBED_AT
     UNREADABLE_FROM UNREADABLE_TO
@@ -67,16 +67,15 @@ SLOTS, STATE_WORDS = _number(f"""
     AF_SUM AF_FROM VF_SUM VF_FROM BEAT_TIMES*8
     # Evidence.
     ELAPSED LEVEL NOISE_LEVEL RIVAL_SINCE EXPECTED RR_SUM AF_ODDS MOTION_ODDS BEATS_SEEN
-    MATCH_NORMAL*2 NORMAL_OWN_P*2 MATCH_OWN_P*2 MATCH_P*2
-    NEXT_LAST*2 RR_LONG RR_MEDIAN
+    MATCH_NORMAL MATCH_P MATCH_OWN_P NORMAL_OWN_P NEXT_LAST RR_LONG RR_MEDIAN
     AROUND*15                     # the envelope's most, mean and least in five spans
-    INTERVALS*8 SINUS_INTERVALS*32    # oldest first
+    INTERVALS*8 SINUS_INTERVALS*32    # newest first
     NEXT*{RECORD_WORDS} THIS*{RECORD_WORDS} LAST*{RECORD_WORDS}
     MATCH*{_STATS} NORMAL*{_STATS} FAST*{_STATS} SLOW*{_STATS} USUAL*{_STATS}
     RHYTHM*{RHYTHM_WORDS} RHYTHM_FAST*{RHYTHM_WORDS} RHYTHM_SLOW*{RHYTHM_WORDS}
     TEXTURE*{TEXTURE_WORDS} TEXTURE_MEAN*{TEXTURE_WORDS}
     # Bulk.
-    ZEROS*24 BANK*{TEMPLATES * RECORD_WORDS} SIGNAL*256 ENVELOPE*256 UNITS*192
+    ZEROS*12 BANK*{TEMPLATES * RECORD_WORDS} SIGNAL*256 ENVELOPE*256 UNITS*96
 """)
 
 NETWORKS = ("qrs", "beat", "rhythm", "window")
@@ -102,9 +101,17 @@ CONSTANTS = {
     "ON_SECOND": 4,
     # A peak of the envelope is judged when it is this many ticks old.
     "LOOK_AHEAD": 36,
-    # The QRS complex within SHAPE.
-    "QRS_FROM": 22,
-    "QRS_TICKS": 24,
+    # Where the P wave and the QRS complex lie within SHAPE.
+    "P_FROM": 2,
+    "QRS_FROM": 11,
+    "QRS_POINTS": 12,
+    # The largest misfit at which a beat joins a template.
+    "SAME": 1700,
     # A network's answer is EVEN + 256 * log odds.
     "EVEN": 2048,
+    # The least mean answer of the QRS network at which recent peaks are taken for a heart's.
+    "CREDIBLE": 2048 + 512,
+    # The bounds of an interval.
+    "REFRACTORY": 8 * 190,
+    "LONGEST": 8 * 4000,
 }

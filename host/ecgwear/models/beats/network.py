@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 LITERAL = 0x8000
 """Added to an input's second slot number to say that it is a value instead."""
-INPUT_UNIT = 32
-"""Steps of an 8-bit input in one standard deviation."""
-UNIT = 256
-"""Steps of a 12-bit unit in 1.0, whether an activation or a log odds."""
+STEPS = 16
+"""Steps of a 7-bit input in one standard deviation, and of a hidden unit in 1.0."""
+_CEILING = 127 / STEPS
 
 Floats = NDArray[np.float32]
 
@@ -27,18 +26,17 @@ class Network:
     def encode(self, first: NDArray[np.int32], second: NDArray[np.int32]) -> Floats:
         """Inputs in standard deviations, rounded and clipped as the board does it."""
         centre, gain = self.inputs[:, 2:].T.astype(np.int32)
-        steps = (contrast(first, second) - 4 * centre) * gain >> 5
-        return np.clip(steps, -128, 127).astype(np.float32) / INPUT_UNIT
+        steps = (contrast(first, second) - 4 * centre) * gain >> 6
+        return np.clip(steps, -64, 63).astype(np.float32) / STEPS
 
     def log_odds(self, x: Floats) -> Floats:
         for weights, biases in zip(self.weights[:-1], self.biases[:-1], strict=True):
-            x = np.maximum(x @ weights + biases, 0)
+            x = np.clip(x @ weights + biases, 0, _CEILING)
         return x @ self.weights[-1] + self.biases[-1]
 
 
 def contrast(first: NDArray[np.int32], second: NDArray[np.int32]) -> NDArray[np.int32]:
-    first, second = first & 0x1FFFFF, second & 0x1FFFFF
-    return (first - second) * 512 // (first + second + 1) + 512
+    return (first << 10) // (first + second | 1)
 
 
 def untrained(
@@ -46,7 +44,7 @@ def untrained(
 ) -> Network:
     """A network with random weights, whose inputs are standardised on `contrasts`."""
     centre = np.clip(np.rint(contrasts.mean(0) / 4), 0, 255)
-    gain = np.clip(np.rint(32 * INPUT_UNIT / (contrasts.std(0) + 1)), 1, 255)
+    gain = np.clip(np.rint(64 * STEPS / (contrasts.std(0) + 1)), 1, 255)
     random = np.random.default_rng(seed)
     shapes = list(pairwise((len(slots), *units)))
     return Network(
@@ -65,12 +63,14 @@ def fit(
     rate: float = 0.01,
     decay: float = 0.1,
     jitter: float = 0.1,
+    anchored: bool = False,
     seed: int = 0,
 ) -> Network:
     """Minimise each output's cross-entropy by AdamW (Loshchilov and Hutter) on a cosine schedule.
 
     `importance` weighs each target, and 0 ignores it; scikit-learn's perceptron can do neither
     that nor `jitter`, the noise on the inputs that keeps a network from knowing records by heart.
+    Weights decay towards zero, or if `anchored`, towards those of `start`.
     """
     batch = 256
     random = np.random.default_rng(seed)
@@ -83,6 +83,7 @@ def fit(
     def views(vector: Floats) -> list[Floats]:
         return [p.reshape(a.shape) for p, a in zip(np.split(vector, ends), arrays, strict=False)]
 
+    anchor = flat.copy() if anchored else np.zeros(ends[layers - 1], np.float32)
     values, slopes = views(flat), views(gradient)
     noise = (jitter * random.normal(size=(16 * batch, x.shape[1]))).astype(np.float32)
     importance = importance / importance.mean()
@@ -90,19 +91,21 @@ def fit(
         rows = random.integers(len(x), size=batch)
         at = random.integers(15 * batch)
         seen = [x[rows] + noise[at : at + batch]]
+        before = []
         for layer in range(layers):
             out = seen[-1] @ values[layer] + values[layers + layer]
-            seen.append(np.maximum(out, 0))
+            before.append(out)
+            seen.append(np.minimum(np.maximum(out, 0), _CEILING))
         error = (0.5 + 0.5 * np.tanh(0.5 * out) - targets[rows]) * importance[rows] / batch
         for layer in reversed(range(layers)):
             slopes[layer][:] = seen[layer].T @ error
             slopes[layers + layer][:] = error.sum(0)
             if layer:
-                error = error @ values[layer].T * (seen[layer] > 0)
+                error = error @ values[layer].T * (seen[layer] == before[layer - 1])
         # The small constants keep the moments of dead units from becoming slow subnormals.
         mean += 0.1 * (gradient - mean) + 1e-20
         square += 0.01 * (gradient * gradient - square) + 1e-20
         pace = float(rate * min(1, step / 100) * (1 + np.cos(np.pi * step / steps)) / 2)
-        flat[: ends[layers - 1]] *= 1 - pace * decay
+        flat[: len(anchor)] -= pace * decay * (flat[: len(anchor)] - anchor)
         flat -= pace * mean / (np.sqrt(square) + 1e-7)
     return replace(start, weights=values[:layers], biases=values[layers:])

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
 from ecgwear.models.beats.example import Example, inside
 from ecgwear.models.beats.network import Floats
@@ -9,8 +10,8 @@ from ecgwear.models.beats.network import Floats
 Samples = NDArray[np.int32]
 
 _MATCH_SECONDS = 0.15
-_READABLE_NOISE = 0.09
-_UNREADABLE_NOISE = 0.15
+_READABLE_NOISE = 0.075
+_UNREADABLE_NOISE = 0.115
 
 
 def _nearest(marks: NDArray[np.integer], samples: NDArray[np.integer]) -> NDArray[np.intp]:
@@ -58,10 +59,37 @@ def beat(example: Example, samples: Samples) -> tuple[Floats, Floats]:
     )
 
 
+def _rhythm_by_rule(example: Example) -> NDArray[np.bool_]:
+    """At each beat of a record without rhythm marks: surely fibrillation, and surely not.
+
+    Annotators mark no S beats in fibrillation. So S beats nearby rule it out, as do steady
+    intervals, and a long stretch of erratic intervals between N beats rules it in.
+    """
+
+    def near(flags: NDArray[np.bool_], beats: int) -> NDArray[np.float64]:
+        return np.asarray(uniform_filter1d(flags.astype(float), beats))
+
+    rr = np.diff(example.beats, prepend=example.beats[0] - example.fs)
+    normal = example.classes == "N"
+    plain = normal & np.roll(normal, 1) & np.roll(normal, 2)
+    jumps = plain & (np.abs(rr - np.roll(rr, 1)) > 0.08 * rr)
+    erratic = near(jumps, 61) / (near(plain, 61) + 0.01)
+    ectopic = example.classes == "S"
+    return np.array(
+        [
+            (erratic > 0.5) & (near(ectopic, 121) < 0.001) & (near(plain, 61) > 0.5),
+            (erratic < 0.2) | (near(ectopic, 21) > 0.05),
+        ]
+    )
+
+
 def rhythm(example: Example, samples: Samples) -> tuple[Floats, Floats]:
     # The evidence is some seconds old by the time it is weighed.
     fibrillating = inside(example.atrial_fibrillation, samples - round(3 * example.fs))
     known = ~inside(example.ventricular_fibrillation, samples)
+    if not example.rhythms_marked and len(example.beats) > 2:
+        fibrillating, sinus = _rhythm_by_rule(example)[:, _nearest(example.beats, samples)]
+        known &= fibrillating | sinus
     return _columns(fibrillating), _columns(known * (1 if len(example.leads) else 0.5))
 
 
@@ -77,7 +105,7 @@ def window(example: Example, samples: Samples) -> tuple[Floats, Floats]:
     return (
         _columns(fibrillating, moving),
         _columns(
-            fibrillating * (noise < _UNREADABLE_NOISE) + clear,
+            3 * fibrillating * (noise < _UNREADABLE_NOISE) + clear,
             clear & (moving | (noise < _READABLE_NOISE)) & ("beat" in example.teaches),
         ),
     )

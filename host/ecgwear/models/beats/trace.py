@@ -1,5 +1,6 @@
 """Running the monitor while noting what each network was shown, which is what training needs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +10,9 @@ from ecgcore import events
 from ecgcore.monitor import Monitor
 from ecgcore.monitor.alerts import weigh
 from ecgcore.monitor.front import listen
+from ecgcore.monitor.labels import take_interval
 from ecgcore.monitor.network import infer
-from ecgcore.monitor.stages import advance, take_interval
+from ecgcore.monitor.stages import advance
 from ecgcore.native import glue, ptr8, ptr16, ptr32
 from ecgwear.models.beats.example import Example
 from ecgwear.models.beats.layout import CONSTANTS, NETWORKS
@@ -33,6 +35,12 @@ class Trace:
     state: NDArray[np.int32]
 
 
+def _driver(function: Callable[..., None]) -> Callable[..., None]:
+    """Glue that is compiled afresh when the monitor changes, as `advance`'s name then does."""
+    function.__qualname__ += advance.__qualname__
+    return glue(function)
+
+
 @glue
 def _note(s: ptr32, index: int, slots: ptr32, notes: ptr32, row: int) -> None:
     notes[row, 0] = index
@@ -42,11 +50,11 @@ def _note(s: ptr32, index: int, slots: ptr32, notes: ptr32, row: int) -> None:
         notes[row, _HEAD + i] = s[slots[i]]
 
 
-@glue
+@_driver
 def _run(
     s: ptr32,
     counts: ptr8,
-    weights: ptr8,
+    weights: ptr32,
     words: ptr16,
     out: ptr32,
     samples: ptr16,
@@ -71,26 +79,26 @@ def _run(
                 s[_ANSWER + 1] = _YES * (truth == 2 and asked == _BEAT)
                 s[_ANSWER + 2] = 0
             else:
-                infer(s, weights, words, asked)
+                infer(s, asked, words, weights)
             which = asked - 1
             _note(s, index, slots[which], notes[which], rows[which])
             rows[which] += 1
 
 
-@glue
+@_driver
 def _run_intervals(
-    s: ptr32, weights: ptr8, words: ptr16, out: ptr32, beats: ptr32, slots: ptr32, notes: ptr32
+    s: ptr32, weights: ptr32, words: ptr16, out: ptr32, beats: ptr32, slots: ptr32, notes: ptr32
 ) -> None:
     for at in range(1, len(beats)):
         s[_NOW] = beats[at] + 1
         take_interval(s, min(8 * (beats[at] - beats[at - 1]), 32000))
-        infer(s, weights, words, _RHYTHM)
+        infer(s, _RHYTHM, words, weights)
         _note(s, beats[at], slots, notes, at - 1)
         weigh(s, out, _AF, _AF_SUM, s[_ANSWER], beats[max(at - 5, 0)], s[_AF_BEATS])
 
 
 def _trace(notes: NDArray[np.int32]) -> Trace:
-    log_odds = (notes[:, 1:_HEAD] - CONSTANTS["EVEN"]).astype(np.float32) / 256
+    log_odds = ((notes[:, 1:_HEAD] - CONSTANTS["EVEN"]) / 256).astype(np.float32)
     return Trace(notes[:, 0], log_odds, notes[:, _HEAD:])
 
 

@@ -20,6 +20,7 @@ from ecgwear.models.beats.network import LITERAL, Floats, Network
 from ecgwear.models.beats.trace import Trace, trace, trace_intervals
 
 Slots = dict[str, NDArray[np.int64]]
+Progress = Callable[[Sequence[int]], Iterable[int]]
 
 
 @dataclass(frozen=True)
@@ -30,15 +31,19 @@ class Recipe:
     jitter: float
     leaning: tuple[float, ...]
     """Added to each output's log odds after fitting, to trade misses against false alarms."""
+    trust: float = 1
+    """The weight of a record as it was recorded, against that of its disturbed excerpts."""
 
 
 RECIPES = {
-    "qrs": Recipe((20, 10, 1), 6000, 0.03, 0.05, (0.3,)),
-    "beat": Recipe((32, 16, 3), 8000, 0.1, 0.15, (0.0, 0.0, -0.7)),
-    "rhythm": Recipe((12, 1), 3000, 0.1, 0.1, (0.0,)),
-    "window": Recipe((16, 2), 3000, 0.1, 0.1, (0.0, 0.0)),
+    "qrs": Recipe((20, 8, 1), 6000, 0.05, 0.1, (0.3,), trust=2),
+    "beat": Recipe((24, 12, 3), 6000, 0.25, 0.35, (0.3, 0.3, -0.7)),
+    "rhythm": Recipe((12, 1), 2500, 0.1, 0.2, (0.0,)),
+    "window": Recipe((16, 2), 3000, 0.15, 0.3, (0.3, 0.5)),
 }
-_EASY_SHARE = {"qrs": 0.06, "beat": 0.15, "rhythm": 0.15, "window": 0.15}
+# For each round, the minutes of disturbed excerpts for each minute of record.
+_COPIES = (0.15, 0.5, 2.0)
+_EASY_SHARE = {"qrs": 0.15, "beat": 0.15, "rhythm": 0.15, "window": 0.3}
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,10 @@ class Lessons:
     targets: Floats
     importance: Floats
     source: NDArray[np.int64]
+    original: NDArray[np.bool_]
+
+    def only(self, rows: NDArray[np.bool_]) -> "Lessons":
+        return Lessons(*(array[rows] for array in vars(self).values()))
 
 
 def _lessons(
@@ -64,16 +73,22 @@ def _lessons(
         share *= 0.4
     kept = (random.random(len(share)) < share) & importance.any(1)
     weights = importance[kept] / share[kept, None]
-    return Lessons(seen.state[kept], wanted[kept], weights, np.full(kept.sum(), source))
+    origin = np.full(len(weights), source), np.full(len(weights), example.noise is None)
+    return Lessons(seen.state[kept], wanted[kept], weights, *origin)
 
 
 def gather(
-    model: Model, examples: Iterable[tuple[int, Example]], slots: Slots, taught: bool = False
+    models: Sequence[Model],
+    examples: Iterable[tuple[int, Example]],
+    slots: Slots,
+    taught: bool = False,
 ) -> dict[str, Lessons]:
-    table = export.table(model)
+    """Run the monitor over numbered examples, which take `models` in turn."""
+    tables = [export.table(model) for model in models]
     random = np.random.default_rng(0)
     parts: dict[str, list[Lessons]] = {name: [] for name in NETWORKS}
     for source, example in examples:
+        table = tables[source % len(tables)]
         if len(example.leads):
             seen = trace(table, example, slots, taught)
         else:
@@ -84,7 +99,7 @@ def gather(
     return {
         name: Lessons(*map(np.concatenate, zip(*(vars(p).values() for p in found), strict=True)))
         for name, found in parts.items()
-        if found
+        if any(len(part.source) for part in found)
     }
 
 
@@ -97,12 +112,21 @@ def varied(
         if len(example.leads):
             random = np.random.default_rng([seed, source])
             excerpts = example.leads.shape[1] / example.fs / augment.SECONDS
-            for _ in range(int(np.ceil(copies * excerpts))):
-                yield source, augment.variant(example, noise, random)
+            if len(example.ventricular_fibrillation):  # short records, and few
+                excerpts *= 2
+            yield from (
+                (source, variant)
+                for variant in augment.variants(
+                    example, noise, round(copies * excerpts + 0.5), random
+                )
+            )
 
 
 def slots_of(names: Iterable[str]) -> NDArray[np.int64]:
     return np.unique([inputs.slot(part) for name in names for part in name.split("/")])
+
+
+SLOTS = {name: slots_of(inputs.names(name)) for name in NETWORKS}
 
 
 def operands(
@@ -145,32 +169,92 @@ def fit(
     start = blank(names, slots, lessons.state, recipe.units)
     x = start.encode(*operands(start.inputs, slots, lessons.state))
     steps = round(effort * recipe.steps)
+    importance = lessons.importance * np.where(lessons.original, recipe.trust, 1)[:, None]
     fitted = network.fit(
-        start, x, lessons.targets, lessons.importance, steps, 0.01, recipe.decay, recipe.jitter
+        start,
+        x,
+        lessons.targets,
+        importance.astype(np.float32),
+        steps,
+        0.01,
+        recipe.decay,
+        recipe.jitter,
     )
     return leaning(fitted, recipe.leaning)
 
 
-def train(
+def final_lessons(
     examples: Sequence[Example],
-    noise: Sequence[augment.Signal] = (),
-    without: tuple[str, ...] = (),
-    progress: Callable[[str], object] = lambda _: None,
+    noise: Sequence[augment.Signal],
+    kept: Model,
+    progress: Progress = iter,
+) -> dict[str, Lessons]:
+    """Go through the rounds, and return what the last one saw."""
+    models = [
+        {
+            name: blank(inputs.names(name), slots, np.ones((1, len(slots)), np.int32), (1,))
+            for name, slots in SLOTS.items()
+        }
+    ]
+    for number in progress(range(len(_COPIES))):
+        lessons = gather(
+            models, varied(examples, noise, _COPIES[number], number), SLOTS, not number
+        )
+        if number == len(_COPIES) - 1:
+            break
+        # While the labels answer, earlier verdicts would give the answer away.
+        model = fit_all(lessons, kept, () if number else ("verdicts",), 0.4 if number else 0.2)
+        models = [model]
+        odd = lessons["beat"].source % 2 == 1
+        if number and len(examples) >= 10 and 0 < odd.mean() < 1:
+            # A network is surer of the records it learnt from than it will be of a wearer, so
+            # each half of them is next seen through a network that learnt from the other.
+            halves = ({"beat": lessons["beat"].only(rows)} for rows in (odd, ~odd))
+            others = {name: model[name] for name in model if name != "beat"}
+            models = [fit_all(half, others, (), 0.4) for half in halves]
+    return lessons
+
+
+def fit_all(
+    lessons: dict[str, Lessons], kept: Model, without: tuple[str, ...] = (), effort: float = 1
 ) -> Model:
-    """Fit all four networks. `without` names kinds of evidence to keep from the beat network."""
-    slots = {name: slots_of(inputs.names(name)) for name in NETWORKS}
-    model = {
-        name: blank(inputs.names(name), slots[name], np.ones((1, len(slots[name])), np.int32), (1,))
-        for name in NETWORKS
-    }
-    for number, (copies, effort) in enumerate(ROUNDS):
-        progress(f"round {number + 1} of {len(ROUNDS)}")
-        lessons = gather(model, varied(examples, noise, copies, number), slots, not number)
-        for name in lessons:
-            # While the labels answer, earlier verdicts would give the answer away.
-            hidden = (() if number else ("verdicts",)) + (without if name == "beat" else ())
-            model[name] = fit(name, inputs.names(name, hidden), slots[name], lessons[name], effort)
+    """The networks in `kept`, and the rest fitted without some kinds of evidence."""
+    model = dict(kept)
+    for name in NETWORKS:
+        if name not in kept:
+            model[name] = fit(name, inputs.names(name, without), SLOTS[name], lessons[name], effort)
     return model
 
 
-ROUNDS = ((0.3, 0.2), (0.6, 0.4), (2.0, 1.0))
+def train(
+    examples: Sequence[Example],
+    noise: Sequence[augment.Signal],
+    kept: Model,
+    progress: Progress = iter,
+) -> Model:
+    """Fit from nothing every network that is not in `kept`."""
+    return fit_all(final_lessons(examples, noise, kept, progress), kept)
+
+
+def adapt(
+    model: Model,
+    examples: Sequence[Example],
+    noise: Sequence[augment.Signal],
+    progress: Progress = iter,
+) -> Model:
+    """Tune the QRS and beat networks to one person, held close to what they already know."""
+    slots = {
+        name: np.unique(net.inputs[:, :2][net.inputs[:, :2] < LITERAL])
+        for name, net in model.items()
+    }
+    tuned = dict(model)
+    for number in progress(range(3)):
+        lessons = gather([tuned], varied(examples, noise, 1, number), slots)
+        for name in ("qrs", "beat"):
+            if name in lessons:
+                taught, start = lessons[name], model[name]
+                x = start.encode(*operands(start.inputs, slots[name], taught.state))
+                tuned[name] = network.fit(
+                    start, x, taught.targets, taught.importance, 400, 0.002, 8, 0.3, anchored=True
+                )
+    return tuned

@@ -1,0 +1,160 @@
+"""`evaluate beats` and `train beats`."""
+
+import math
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ecgwear.cli import options, output
+from ecgwear.cli.app import evaluate, train
+from ecgwear.cli.batch import run_batch
+from ecgwear.errors import EcgwearError
+
+if TYPE_CHECKING:
+    from ecgwear.batch import Item
+    from ecgwear.evaluation.beats import Score
+
+Marks = Annotated[
+    str, typer.Option("--marks", metavar="EXT", help="The extension of the reference annotations.")
+]
+
+_BEAT_COLUMNS = {
+    "qrs_se": "QRS Se",
+    "qrs_pp": "QRS +P",
+    "veb_se": "VEB Se",
+    "veb_pp": "VEB +P",
+    "sveb_se": "SVEB Se",
+    "sveb_pp": "SVEB +P",
+}
+_RHYTHM_COLUMNS = {
+    "episode_se": "Episode Se",
+    "episode_pp": "Episode +P",
+    "duration_se": "Duration Se",
+    "duration_pp": "Duration +P",
+    "duration_sp": "Duration Sp",
+}
+
+
+def _cells(summary: dict[str, Any], columns: dict[str, str]) -> list[str]:
+    return ["-" if math.isnan(summary[key]) else f"{summary[key]:.2f}" for key in columns]
+
+
+def print_scores(title: str, scores: "dict[str, Score]") -> None:
+    """Beats by record and gross, then the gross matrix and rhythms."""
+    from ecgwear.evaluation import ec57
+    from ecgwear.evaluation.beats import gross
+
+    total = gross(scores.values())
+    named = {name + "*" * score.paced: score for name, score in scores.items()} | {"Gross": total}
+    rows = [
+        (name, *score.matrix[:3].sum(1), *_cells(score.summary(), _BEAT_COLUMNS))
+        for name, score in named.items()
+    ]
+    output.table(title, ("Record", "N", "S", "V", *_BEAT_COLUMNS.values()), rows)
+    if any(score.paced for score in scores.values()):
+        output.say("* Paced: EC57 leaves it out of the totals.\n")
+    summary = total.summary()
+    rows = [(name, *counts) for name, counts in summary["matrix"].items()]
+    output.table("Beats: reference down, test across", ("", *ec57.COLUMNS), rows)
+    if rows := [
+        (name.replace("_", " "), found["reference_episodes"], *_cells(found, _RHYTHM_COLUMNS))
+        for name, found in summary["rhythms"].items()
+    ]:
+        output.table("Rhythms, in %", ("", "Episodes", *_RHYTHM_COLUMNS.values()), rows)
+
+
+def _score(item: "Item", folder: Path | None, ext: str, **choices: Any) -> "Score":
+    from ecgwear.evaluation.beats import score_record
+
+    return score_record(item.record, (folder / item.name, ext) if folder else None, **choices)
+
+
+@evaluate.command("beats")
+def evaluate_beats(
+    records: options.Records,
+    test: Annotated[
+        Path | None,
+        typer.Option(
+            file_okay=False, help="The folder of files to score. Default: run the monitor."
+        ),
+    ] = None,
+    ext: Annotated[str, typer.Option(help="The extension of the files in --test.")] = "beat",
+    model: options.Model = None,
+    marks: Marks = "atr",
+    start_seconds: Annotated[
+        float, typer.Option(min=0, max=1e7, help="Where scoring starts. EC57 says five minutes in.")
+    ] = 300,
+    lead: options.Lead = None,
+    fs: options.Fs = None,
+    jobs: options.Jobs = None,
+    json: options.Json = False,
+) -> None:
+    """Score beats and rhythms against reference annotations, by ANSI/AAMI EC57."""
+    from ecgwear.evaluation import ec57
+    from ecgwear.evaluation.beats import gross
+
+    if test and model:
+        raise EcgwearError("--test scores annotations already made. Drop it, or drop --model.")
+    if not test and ext != "beat":
+        raise EcgwearError("--ext names the files in --test. Add --test, or give --marks.")
+    if math.isnan(start_seconds):
+        raise EcgwearError("--start-seconds is not a number. Give seconds, from 0.")
+    job = partial(
+        _score,
+        folder=test and test.absolute(),
+        ext=ext,
+        model=model and model.absolute(),
+        reference=marks,
+        lead=lead,
+        fs=fs,
+        start_seconds=start_seconds,
+    )
+    with run_batch(job, records, "Scoring", jobs) as done:
+        scores = {item.name: score for item, score in done}
+        if json:
+            by_name = {name: s.summary() | {"paced": s.paced} for name, s in scores.items()}
+            total = gross(scores.values()).summary()
+            output.print_json({"columns": list(ec57.COLUMNS), "records": by_name, "gross": total})
+        else:
+            print_scores("Beats by EC57, in %", scores)
+
+
+@train.command("beats")
+def train_beats(
+    records: options.Records,
+    out: options.OutFile,
+    personal: Annotated[
+        bool, typer.Option("--personal", help="Adapt the shipped model to one person's records.")
+    ] = False,
+    noise: Annotated[
+        list[str] | None,
+        typer.Option(metavar="RECORD", help="Noise to mix in, such as nstdb/em. May be repeated."),
+    ] = None,
+    marks: Marks = "atr",
+    lead: options.Lead = None,
+    fs: options.Fs = None,
+    json: options.Json = False,
+) -> None:
+    """Fit the monitor's networks to records with beat labels."""
+    from ecgwear import beat_training
+    from ecgwear.models import store
+
+    stored = beat_training.train_on(
+        records,
+        personal,
+        noise or [],
+        lead,
+        fs,
+        marks,
+        partial(output.track, description="Training"),
+    )
+    store.save(out, stored)
+    if json:
+        output.print_json({"family": stored.family, "file": out} | stored.meta)
+        return
+    counts = ", ".join(f"{count:,} {name}" for name, count in stored.meta["beats"].items())
+    output.say(f"Wrote {out}, from {counts} beats.")
+    if kept := stored.meta["kept_from_shipped"]:
+        output.say(f"Networks kept from the shipped model: {', '.join(kept)}.")

@@ -1,0 +1,130 @@
+"""Scoring a record's beats and rhythms against its reference annotations."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ecgwear import findings
+from ecgwear.errors import EcgwearError
+from ecgwear.evaluation import ec57, episodes
+from ecgwear.evaluation.splits import PACED
+from ecgwear.records.annotations import Annotations, read_annotations
+from ecgwear.records.reader import locate, read
+
+
+@dataclass(frozen=True)
+class Score:
+    matrix: ec57.Matrix
+    rhythms: dict[str, episodes.Overlap]
+    paced: bool = False
+
+    def summary(self) -> dict[str, Any]:
+        """Plain data, with statistics in per cent."""
+
+        def percents(ratios: dict[str, ec57.Ratio]) -> dict[str, float]:
+            return {name: ratio.percent for name, ratio in ratios.items()}
+
+        return {
+            "matrix": dict(zip(ec57.ROWS, self.matrix.tolist(), strict=True)),
+            **percents(ec57.statistics(self.matrix)),
+            "rhythms": {
+                name: asdict(overlap) | percents(overlap.statistics())
+                for name, overlap in self.rhythms.items()
+                if overlap.reference_episodes or overlap.test_episodes
+            },
+        }
+
+
+def gross(scores: Iterable[Score]) -> Score:
+    """The sum of the scores. EC57 leaves out paced records."""
+    kept = [score for score in scores if not score.paced]
+    return Score(
+        sum((score.matrix for score in kept), np.zeros((len(ec57.ROWS),) * 2, np.int64)),
+        {
+            name: sum((score.rhythms[name] for score in kept), episodes.Overlap())
+            for name in episodes.RHYTHMS
+        },
+    )
+
+
+def annotations_of(found: findings.Detection) -> Annotations:
+    """What the detection's `.beat` file would hold."""
+    marks = sorted(findings.marks(found), key=lambda mark: mark[0])
+    return Annotations(
+        np.array([mark[0] for mark in marks], np.int64),
+        np.array([mark[1] for mark in marks], np.str_),
+        np.array([mark[2] for mark in marks], np.int64),
+        [mark[3] for mark in marks],
+    )
+
+
+def score_marks(
+    reference: Annotations,
+    test: Annotations,
+    fs: float,
+    length: int | None,
+    start_seconds: float = ec57.LEARNING_SECONDS,
+) -> Score:
+    beats = ec57.beats_of(reference, fs), ec57.beats_of(test, fs)
+    stop = length or int(max(reference.samples.max(initial=0), test.samples.max(initial=0)))
+    rhythms = {}
+    for name in episodes.RHYTHMS:
+        truth, found = (episodes.spans_of(marks, name, stop) for marks in (reference, test))
+        rhythms[name] = episodes.overlap(truth, found, fs, round(start_seconds * fs), stop)
+    return Score(ec57.compare(*beats, fs, length, start_seconds), rhythms)
+
+
+def _extent(path: Path, lead: str | None, fs: float | None) -> tuple[float, int | None]:
+    """The rate and length. A header will do, since some databases come without signals."""
+    import wfdb
+
+    if not Path(f"{path}.hea").is_file():
+        recording = read(path, lead, fs)
+        return recording.fs, len(recording.signal)
+    try:
+        header = wfdb.rdheader(str(path))
+    except Exception as error:  # wfdb raises whatever its parser trips on
+        raise EcgwearError(f"{path}.hea is not a WFDB header ({error}).") from error
+    rate = fs or header.fs
+    if not 0 < rate < np.inf:
+        raise EcgwearError(f"The rate is {rate}. Give --fs the samples per second, above 0.")
+    return float(rate), header.sig_len
+
+
+def reference_of(record: str | Path, extension: str) -> Annotations:
+    """The annotations beside a record: `a.atr` serves both `a.hea` and `a.csv`."""
+    path = locate(record)
+    return read_annotations(path.with_suffix("") if path.is_file() else path, extension)
+
+
+def score_record(
+    record: str | Path,
+    test: tuple[Path, str] | None = None,
+    model: Path | None = None,
+    reference: str = "atr",
+    lead: str | None = None,
+    fs: float | None = None,
+    start_seconds: float = ec57.LEARNING_SECONDS,
+) -> Score:
+    """Score the annotations named by `test` (a path and an extension), or else the monitor."""
+    path = locate(record)
+    truth = reference_of(path, reference)
+    if test:
+        rate, length = _extent(path, lead, fs)
+        marks = read_annotations(*test)
+    else:
+        from ecgwear.detection import detect_recording
+
+        recording = read(path, lead, fs)
+        rate, length = recording.fs, len(recording.signal)
+        marks = annotations_of(detect_recording(recording, model))
+    if length and length <= start_seconds * rate:
+        raise EcgwearError(
+            f"{path.name} ends within the first {start_seconds:g} s, which EC57 does not score. "
+            "Give --start-seconds 0."
+        )
+    score = score_marks(truth, marks, rate, length, start_seconds)
+    return Score(score.matrix, score.rhythms, path.name in PACED and "/" in truth.symbols)

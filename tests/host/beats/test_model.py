@@ -1,0 +1,112 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import wfdb
+
+from ecgwear.beat_training import read_example
+from ecgwear.errors import EcgwearError
+from ecgwear.evaluation import beats, ec57
+from ecgwear.models import store
+from ecgwear.models.beats import augment, export, training
+from ecgwear.models.beats.trace import trace
+from ecgwear.records.annotations import write_annotations
+from tests.shared.monitor import rig
+
+
+def _statistics(records, **options):
+    total = beats.gross(beats.score_record(record, **options) for record in records)
+    return {name: ratio.percent for name, ratio in ec57.statistics(total.matrix).items()}, total
+
+
+def test_accuracy_on_records_it_never_saw(database):
+    names = ("100", "200", "210", "214", "221", "228", "233")
+    found, total = _statistics(database("mitdb") / name for name in names)
+    assert min(found["qrs_se"], found["qrs_pp"]) > 99.6
+    assert min(found["veb_se"], found["veb_pp"]) > 93
+    af = total.rhythms["atrial_fibrillation"].statistics()
+    assert min(af["duration_se"].percent, af["duration_sp"].percent) > 90
+    assert not total.rhythms["ventricular_fibrillation"].test_episodes
+
+
+def test_real_fibrillation_is_alerted(database):
+    score = beats.score_record(database("cudb") / "cu01", start_seconds=0)
+    found = score.rhythms["ventricular_fibrillation"].statistics()
+    assert min(found["duration_se"].percent, found["duration_pp"].percent) > 90
+
+
+def test_the_integer_networks_follow_the_float_ones(database):
+    model = export.from_stored(store.load(export.SHIPPED))
+    seen = trace(rig.table(), read_example(database("mitdb") / "203"), training.SLOTS)
+    for name, network in model.items():
+        x = network.encode(
+            *training.operands(network.inputs, training.SLOTS[name], seen[name].state)
+        )
+        exact = network.log_odds(x).clip(-8, 8)
+        assert len(exact) > 100
+        assert np.abs(exact - seen[name].log_odds[:, : exact.shape[1]]).mean() < 0.1
+
+
+def test_disturbed_excerpts_keep_their_beats_where_the_labels_say():
+    signal, times = rig.ecg("NNNNVNNNS" * 20)
+    example = training.Example(
+        "",
+        rig.counts(signal).view(np.int16)[None],
+        rig.FS,
+        np.rint(times * rig.FS).astype(int),
+        np.array(list("NNNNVNNNS" * 20)),
+    )
+    shares = []
+    for variant in augment.variants(example, [], 30, np.random.default_rng(0)):
+        found = rig.detect(variant.leads[0], variant.fs, gain=1)
+        missed, _ = rig.errors(found, variant.beats / variant.fs)
+        shares.append(missed / max(len(variant.beats), 1))
+    assert np.median(shares) < 0.01
+    assert max(shares) < 0.5  # noise hides some, but misplaced labels would miss nearly all
+
+
+def _write(folder, name, labels, marked, seed):
+    signal, times = rig.ecg(labels, seed=seed)
+    wfdb.wrsamp(name, rig.FS, ["mV"], ["II"], signal[:, None], fmt=["16"], write_dir=str(folder))
+    marks = [(round(t * rig.FS), label, 0, "") for t, label in zip(times, marked, strict=True)]
+    write_annotations(folder / f"{name}.atr", marks)
+    return folder / name
+
+
+def test_a_personal_model_learns_what_only_the_labels_can_tell(cli, tmp_path):
+    # This person's wide early beats are aberrantly conducted, and not ventricular.
+    labels = "NNNNNNV" * 40
+    first, later = (_write(tmp_path, n, labels, labels.replace("V", "S"), ord(n)) for n in "ab")
+    model = tmp_path / "mine.npz"
+    ran = cli("train", "beats", first, "--personal", "--out", model, "--json")
+    assert json.loads(ran.out)["beats"] == {"N": 240, "S": 40, "V": 0}
+    assert _statistics([later], start_seconds=0)[0]["sveb_se"] < 10
+    assert _statistics([later], start_seconds=0, model=model)[0]["sveb_se"] > 80
+    assert "--personal" in cli("train", "beats", first, "--out", model).err
+
+
+def test_a_general_model_is_learnt_from_nothing(cli, database, tmp_path, monkeypatch):
+    monkeypatch.setitem(training.RECIPES, "beat", replace(training.RECIPES["beat"], steps=1000))
+    records = [database("mitdb") / name for name in ("208", "223")]
+    ran = cli("train", "beats", *records, "--out", tmp_path / "m.npz")
+    assert "kept from the shipped model: qrs, rhythm, window" in ran.out
+    found, _ = _statistics([database("mitdb") / "119"], model=tmp_path / "m.npz")
+    assert min(found["veb_se"], found["veb_pp"]) > 90
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda arrays: arrays.pop("beat.layer2"),
+        lambda arrays: arrays.pop("qrs.inputs"),
+        lambda arrays: arrays["beat.layer0"].fill(np.nan),
+        lambda arrays: arrays["window.inputs"].fill(0),
+        lambda arrays: arrays.update({"qrs.inputs": np.array(["text"])}),
+    ],
+)
+def test_a_damaged_model_is_refused(damage):
+    stored = store.load(export.SHIPPED)
+    damage(stored.arrays)
+    with pytest.raises(EcgwearError, match="train beats"):
+        export.section(stored)
