@@ -80,7 +80,7 @@ def test_a_sustained_long_qtc_alerts_and_ends():
     found = detect(np.concatenate([normal, long, normal, normal]))
     (alert,) = [alert for alert in found.alerts if alert.name == "long_qtc"]
     assert 90 < alert.onset / 250 < 150 and 240 < alert.end / 250 < 300
-    assert alert.delay_s == pytest.approx(69, abs=2)
+    assert alert.delay_s == pytest.approx(72, abs=2)
     brief = detect(np.concatenate([normal, long[: 250 * 40], normal]))
     assert max(each.qtc_ms for each in brief.measurements) > 500
     assert "long_qtc" not in {alert.name for alert in brief.alerts}
@@ -120,9 +120,9 @@ def test_rows_do_not_depend_on_the_pieces(cuts):
 
 
 def test_decoding_is_done_before_its_report_is_due():
-    for fs in (125, 250, 1000):
+    for fs in (125, 192, 250, 1000):
         detector = StreamDetector(fs)
-        detector.feed(counts(25, fs))
+        detector.feed(counts(25, fs, bpm=150))
         assert detector.core.state[intervals._STAGE] == -1
 
 
@@ -188,14 +188,24 @@ def test_micropython_gives_the_same_rows_without_allocating(tool):
     assert list(map(tuple, found.tolist())) == rows
 
 
+def test_the_monitor_reports_a_beat_well_before_it_is_averaged():
+    """Even the last before a pause. Were it late, the rows would depend on the pieces."""
+    samples = np.concatenate([counts(8.3), np.zeros(1500, np.int16), counts(20, bpm=22)])
+    detector, lags = StreamDetector(250), []
+    for stop in range(5, len(samples), 5):
+        rows = detector.feed(samples[stop - 5 : stop])
+        lags += list(stop - rows[rows[:, 0] == events.BEAT, 1])
+    assert 2 < max(lags) / 250 < 3.4
+
+
 @pytest.mark.parametrize("gain", [200, -26_000])
 def test_xtensa_code_does_the_same(tool, gain):
     tool("qemu-xtensa")
     samples = counts(26, gain=gain, noise_mv=0.01)
-    samples[4600:4603] = INVALID
+    samples[3600:3603] = INVALID
     detector = StreamDetector(250)
-    detector.feed(samples[:4500])
+    detector.feed(samples[:3500])
     with xtensa.record() as trace:
-        rows = detector.feed(samples[4500:])
+        rows = detector.feed(samples[3500:])
     assert events.PEAK_HEIGHTS in rows[:, 0]
     xtensa.replay(trace)

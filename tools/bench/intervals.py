@@ -74,7 +74,7 @@ def main() -> None:
             f"{len(apart_ms):,} boundaries within 4 ms, {same.mean():.2%} of {len(same):,} peaks"
         )
     digital, fs = for_board(setups.example_recording())
-    monitor, own = tick_costs(digital.samples, fs, 19, 25.1)
+    monitor, own = tick_costs(digital.samples, fs, 16, 25.1)
     output.table(
         "Xtensa instructions in kernels, a 6 ms tick, from averaging through a whole decoding",
         ["Kernels", "Worst", "Mean"],

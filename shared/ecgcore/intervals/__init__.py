@@ -35,7 +35,7 @@ _LEAST_CONFIDENCE = const(50)
 _LOST_READINGS = const(10)
 
 # Each limit's default, lowest and highest value.
-LIMITS = {"interval_readings": (3, 1, 30), "qrs_ms": (130, 80, 250), "qtc_ms": (500, 350, 700)}
+LIMITS = {"interval_readings": (3, 1, 30), "qrs_ms": (120, 80, 250), "qtc_ms": (500, 350, 700)}
 
 
 def check(table: memoryview, inputs: int, outputs: int) -> None:
@@ -111,7 +111,7 @@ class MeasuringMonitor:
         self._doubt_ms = sections[b"WAVE"][3]
         self._second = self.state[_SECOND] = (fs_mhz + 500) // 1000
         self._until_report = 25 * self._second
-        self.state[_CLOSE_AT] = 20 * self._second
+        self.state[_CLOSE_AT] = 17 * self._second
         self.state[_PER_SAMPLE] = (4096 * 125000 + fs_mhz // 2) // fs_mhz
         self.state[_LOST] = 1 << 14
 

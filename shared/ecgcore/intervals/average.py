@@ -227,6 +227,7 @@ def follow(
 ) -> None:
     """Take the samples that the monitor has just read, and the rows that it made from `row` on."""
     second = s[_SECOND]
+    pause = max(2, second >> 6)  # between slices, and between a slice and a beat: over one tick
     while True:
         while row < out[0] and s[_WAITING] < _QUEUE_BEATS:
             at = 1 + _ROW * row
@@ -239,7 +240,7 @@ def follow(
         now = s[_NOW]
         at = _QUEUE + 2 * s[_OLDEST]
         until_beat = s[at] - now + 7 * second // 2 if s[_WAITING] else 1 << 20
-        until_step = s[_STEP_AT] - now if s[_STAGE] > 0 else s[_CLOSE_AT] - now
+        until_step = max(s[_STEP_AT], 0 if s[_STAGE] > 0 else s[_CLOSE_AT]) - now
         if until_beat <= 0:
             s[_WAITING] -= 1
             s[_OLDEST] = (s[_OLDEST] + 1) % _QUEUE_BEATS
@@ -248,8 +249,11 @@ def follow(
                 s[_RR_COUNT] += 1
             if s[at + 1] & 1 and not until_beat:
                 _add(s, h, members, s[at])
+                s[_STEP_AT] = now + pause
         elif until_step <= 0:
-            s[_STEP_AT] = now + max(2, second >> 6)
+            s[_STEP_AT] = now + pause
+            if until_beat < pause:
+                continue
             if s[_STAGE] > 0:
                 step(s, h, b, waves, peaks)
                 continue

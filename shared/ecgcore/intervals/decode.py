@@ -222,7 +222,7 @@ def _trace(s: ptr32, b: ptr8, table: ptr8, scores: int, to: int) -> bool:
 
 @glue
 def step(s: ptr32, h: ptr16, b: ptr8, waves: ptr8, peaks: ptr8) -> None:
-    """Do the next slice: four rows of a network, or eight frames of an arc."""
+    """Do the next slice: three rows of a network, or four frames of an arc."""
     stage = s[_STAGE]
     at = s[_AT]
     place = s[_PLACE]
@@ -237,9 +237,9 @@ def step(s: ptr32, h: ptr16, b: ptr8, waves: ptr8, peaks: ptr8) -> None:
     elif stage == _WAVE_NETWORK:
         source = _PLANE + _PLANE_BYTES * (done & 1)
         end = at
-        for row in range(place, place + 4):
+        for row in range(place, place + 3):
             end = _convolve(b, waves, at, source, row, 2 * _PLANE + _PLANE_BYTES - source)
-        place = (place + 4) % (_FRAMES // 2)
+        place = (place + 3) % (_FRAMES // 2)
         if not place:
             at = end
             done = (done + 1) % int(waves[1])
@@ -261,10 +261,10 @@ def step(s: ptr32, h: ptr16, b: ptr8, waves: ptr8, peaks: ptr8) -> None:
             state = int(table[at + 1])
             place += int(table[_WINDOWS + 3 * state])
             stop = int(table[_WINDOWS + 3 * state + 1])
-            for frame in range(place, min(place + 8, stop)):
+            for frame in range(place, min(place + 4, stop)):
                 _link(h, b, table, at, scores, frame, stage - _WAVE_LATTICE + (state != done))
-            if place + 8 < stop:
-                place = s[_PLACE] + 8
+            if place + 4 < stop:
+                place = s[_PLACE] + 4
             else:
                 at += 3 + int(table[at + 2])
                 place = 0

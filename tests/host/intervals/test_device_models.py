@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ecgcore import tables
+from ecgcore import events, tables
 from ecgwear import export
 from ecgwear.errors import EcgwearError
 from ecgwear.evaluation import device_intervals
 from ecgwear.evaluation.expert_waves import read_marked, read_waves
+from ecgwear.live.feed import describe
 from ecgwear.models import store
 from ecgwear.models.intervals import peak_training
 from ecgwear.models.intervals.export import table
@@ -19,6 +20,7 @@ from ecgwear.models.intervals.lattice import PEAKS, Lattice
 from ecgwear.models.intervals.model import SHIPPED_WAVES, DeviceModel
 from ecgwear.models.intervals.network import Stack
 from ecgwear.on_device import tables_for
+from ecgwear.protocol.stream import Event
 from ecgwear.records.card import for_board
 from ecgwear.records.reader import read
 from tools.bench.intervals import agreement
@@ -158,3 +160,9 @@ def test_detect_and_the_report_give_the_boards_intervals(cli, database, tmp_path
     rows = np.genfromtxt(tmp_path / "sel16265.measurements.csv", delimiter=",", names=True)
     assert len(rows) == board["measurements"] > 25
     assert np.median(rows["qt_ms"]) == board["qt_ms"] and 0.5 < np.median(rows["r_height"]) < 4
+
+
+def test_the_live_view_is_told_the_intervals():
+    told = describe(Event(7, events.INTERVALS, 2000, (0, 92, 400, 431, 88)))
+    intervals = {"pr_ms": None, "qrs_ms": 92, "qt_ms": 400, "qtc_ms": 431, "confidence": 0.88}
+    assert told == {"type": "intervals", "index": 2000} | intervals

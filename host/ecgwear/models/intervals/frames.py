@@ -46,7 +46,8 @@ def wave_inputs(beats: Floats, rr_ms: Floats) -> NDArray[np.float32]:
     inputs[..., 1] = _squash(np.diff(beats, prepend=beats[:, :1]), _SLOPE_KNEE)
     inputs[:, ::2, 2] = _squash(time[::2].astype(np.float64), 24)
     inputs[:, 1::2, 2] = np.clip(time[1::2] * 800 / rr_ms[:, None], -127, 127)
-    return inputs.reshape(len(beats), -1, WAVE_INPUTS) / INPUT_STEPS
+    inputs /= INPUT_STEPS
+    return inputs.reshape(len(beats), -1, WAVE_INPUTS)
 
 
 def peak_inputs(beat: Floats, entered: NDArray[np.int64]) -> tuple[NDArray[np.int64], Floats]:

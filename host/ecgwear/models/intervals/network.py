@@ -41,7 +41,7 @@ class Stack(Network):
         rng: np.random.Generator,
     ) -> "Stack":
         """Random weights for layers of so many taps, so far apart, and so many units."""
-        weights = []
+        weights: list[Array] = []
         for taps, _, units in layers:
             weight = rng.standard_normal((taps, inputs, units), np.float32) / (taps * inputs) ** 0.5
             weights.append(weight * (0.4 if weights else 1))
