@@ -120,7 +120,7 @@ def test_rows_do_not_depend_on_the_pieces(cuts):
 
 
 def test_decoding_is_done_before_its_report_is_due():
-    for fs in (125, 192, 250, 1000):
+    for fs in (125, 167, 250, 1000):
         detector = StreamDetector(fs)
         detector.feed(counts(25, fs, bpm=150))
         assert detector.core.state[intervals._STAGE] == -1

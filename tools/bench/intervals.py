@@ -87,6 +87,11 @@ def main() -> None:
     sizes = {tag.decode(): len(data) for tag, data in export.sections().items()}
     output.say(f"Native code: {_native_bytes(average, decode):,} bytes. Tables: {sizes}")
     alone = {b"BEAT": export.shipped_section(b"BEAT")}
-    both_s = cpu_seconds(lambda: StreamDetector(fs).feed(digital.samples), 15)
-    alone_s = cpu_seconds(lambda: StreamDetector(fs, alone).feed(digital.samples), 15)
-    output.say(f"On the host, the monitor takes {both_s / alone_s:.2f} times as long with them.")
+    ratio = np.median(
+        [
+            cpu_seconds(lambda: StreamDetector(fs).feed(digital.samples))
+            / cpu_seconds(lambda: StreamDetector(fs, alone).feed(digital.samples))
+            for _ in range(15)
+        ]
+    )
+    output.say(f"On the host, the monitor takes {ratio:.2f} times as long with them.")

@@ -24,7 +24,7 @@ _SECOND = const(31)
 _PER_SAMPLE = const(32)
 _CLOSE_AT = const(33)
 _LOST = const(38)
-_STATE_WORDS = const(242)
+_STATE_WORDS = const(244)
 _FROZEN_BYTES = const(1024)
 _MEMORY_BYTES = const(3152)
 

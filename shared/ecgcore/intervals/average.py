@@ -45,11 +45,12 @@ _RR_COUNT = const(47)
 _OLDEST = const(48)
 _WAITING = const(49)
 _QUEUE = const(50)  # each beat's index, then twice its RR plus 1 if it is ordinary
-_AVERAGE = const(98)
+_SHARE = const(98)  # of a beat that is aligned, but not yet blended in
+_SHARE_AT = const(99)
+_AVERAGE = const(100)
 
-# The memory begins with the history's 512 half-words. Then come the frozen beat's, and the inputs.
+# The memory begins with the history's 512 half-words. Then come the frozen beat's.
 _FROZEN = const(512)
-_INPUTS = const(1312)
 
 
 # A frame is the mean of the samples that it covers, biased by 2**15, or 0 in a gap. Their weights
@@ -124,15 +125,14 @@ def _blend(s: ptr32, h: ptr16, at: int, first: int, stop: int, slowness: int, sh
     return total
 
 
-# The frozen beat's QRS complex spans 4096, about 2**15. An input is a byte about 128.
+# The frozen beat's QRS complex spans 4096, about 2**15.
 @micropython.viper
-def _freeze(s: ptr32, h: ptr16, b: ptr8) -> int:
-    """Set the average aside, and write the wave network's inputs."""
+def _freeze(s: ptr32, h: ptr16) -> int:
+    """Set the average aside, so that the next can begin."""
     mean = 0
     for i in range(_FRAMES):
         mean += s[_AVERAGE + i]
     mean //= _FRAMES
-    before = 0
     for i in range(_FRAMES):
         x = s[_AVERAGE + i]
         x = (x - mean) * 1024 // ((s[_SPAN] >> 2) + 1)
@@ -141,43 +141,15 @@ def _freeze(s: ptr32, h: ptr16, b: ptr8) -> int:
         if x < -16384:
             x = -16384
         h[_FROZEN + i] = x + 0x8000
-        if i == 0:
-            before = x
-        for channel in range(3):
-            knee = 512
-            value = x
-            if channel == 1:
-                knee = 96
-                value = x - before
-            if channel == 2:
-                knee = 24
-                value = i - _CENTRE
-            if value < 0:
-                knee -= value
-            else:
-                knee += value
-            if channel == 2 and i & 1:
-                knee = s[_RR_MS]
-                value *= 800
-            else:
-                value *= 127
-            value = (value + (knee >> 1)) // knee + 128
-            if value < 1:
-                value = 1
-            if value > 255:
-                value = 255
-            b[_INPUTS + 3 * i + channel] = value
-        before = x
     return 0
 
 
 @glue
 def _add(s: ptr32, h: ptr16, members: ptr32, index: int) -> None:
-    """Align an ordinary beat, and average it in with a weight that falls with its noise."""
+    """Align an ordinary beat, and give it a share of the average that falls with its noise."""
     weight = s[_PER_SAMPLE]
     at = 4096 * (s[_FRAME] - _CENTRE) + s[_PHASE] - (s[_NOW] - index) * weight
     at = marked = (at + (weight >> 1) - 1920) >> 8
-    noise = 60  # in 1024ths of the QRS complex; a first beat's is not known
     if s[_VOTES]:
         # Walk down the distance a frame at a time, then fit a V to the last three.
         early = _blend(s, h, at - 16, _QRS_FIRST, _QRS_STOP, 1, 0)
@@ -197,13 +169,17 @@ def _add(s: ptr32, h: ptr16, members: ptr32, index: int) -> None:
         if least > 2 * s[_SPAN]:
             s[_VOTES] -= least < 1 << 29
             return
-        noise = min(_blend(s, h, at, 30, 94, 3, 0) // ((s[_SPAN] >> 4) + 1), 1000)
     else:
         s[_COUNT] = s[_WEIGHT] = 0
-    if _blend(s, h, at, 0, _FRAMES, 0, 0) < 1 << 29:
+    # The noise is taken where neighbouring beats seldom reach; the rest need only have no gap.
+    noise = _blend(s, h, at, 30, 94, 3, 0)
+    if noise | _blend(s, h, at, 0, 30, 0, 0) | _blend(s, h, at, 94, _FRAMES, 0, 0) < 1 << 29:
+        # In 1024ths of the QRS complex. A first beat's is not known.
+        noise = min(noise // ((s[_SPAN] >> 4) + 1), 1000) if s[_VOTES] else 60
         noise = (1 << 20) // (noise * noise + 256)
         s[_WEIGHT] += noise
-        _blend(s, h, at, 0, _FRAMES, 0, 1024 * noise // s[_WEIGHT])
+        s[_SHARE] = 1024 * noise // s[_WEIGHT]
+        s[_SHARE_AT] = at
         s[_VOTES] += 1
         s[_COUNT] += 1
         s[_SERIAL] = (s[_SERIAL] + 1) & 0xFFFF
@@ -227,7 +203,7 @@ def follow(
 ) -> None:
     """Take the samples that the monitor has just read, and the rows that it made from `row` on."""
     second = s[_SECOND]
-    pause = max(2, second >> 6)  # between slices, and between a slice and a beat: over one tick
+    pause = (6 * second + 999) // 1000  # so that a 6 ms tick gets one piece of work at most
     while True:
         while row < out[0] and s[_WAITING] < _QUEUE_BEATS:
             at = 1 + _ROW * row
@@ -240,7 +216,7 @@ def follow(
         now = s[_NOW]
         at = _QUEUE + 2 * s[_OLDEST]
         until_beat = s[at] - now + 7 * second // 2 if s[_WAITING] else 1 << 20
-        until_step = max(s[_STEP_AT], 0 if s[_STAGE] > 0 else s[_CLOSE_AT]) - now
+        until_step = max(s[_STEP_AT], 0 if s[_STAGE] > 0 or s[_SHARE] else s[_CLOSE_AT]) - now
         if until_beat <= 0:
             s[_WAITING] -= 1
             s[_OLDEST] = (s[_OLDEST] + 1) % _QUEUE_BEATS
@@ -252,6 +228,10 @@ def follow(
                 s[_STEP_AT] = now + pause
         elif until_step <= 0:
             s[_STEP_AT] = now + pause
+            if s[_SHARE]:
+                _blend(s, h, s[_SHARE_AT], 0, _FRAMES, 0, s[_SHARE])
+                s[_SHARE] = 0
+                continue
             if until_beat < pause:
                 continue
             if s[_STAGE] > 0:
@@ -266,7 +246,7 @@ def follow(
                 s[_RR_MS] = s[_RR_SUM] // s[_RR_COUNT]
                 s[_HEIGHT] = s[_SPAN]
                 s[_CLARITY] = s[_WEIGHT]
-                _freeze(s, h, b)
+                _freeze(s, h)
                 s[_STAGE] = 1
             s[_VOTES] = s[_RR_SUM] = s[_RR_COUNT] = 0
         elif position < stop:

@@ -8,6 +8,7 @@ each state begins, it is the best parse of a right-linear grammar CRF. Scores ar
 from ecgcore.native import const, glue, micropython, ptr8, ptr16, ptr32
 
 _FRAMES = const(144)
+_CENTRE = const(50)
 _FINISH = const(6)
 
 # Words of the state. Each of the first four is a run of five, by wave boundary or by peak.
@@ -19,6 +20,7 @@ _STAGE = const(20)
 _AT = const(21)  # in the table
 _PLACE = const(22)  # the next row or frame
 _DONE = const(23)  # layers or arcs
+_RR_MS = const(27)
 
 # Stages. An even one runs a network, and the next its lattice.
 _DECODED = const(-1)
@@ -39,6 +41,41 @@ _PEAK_UNITS = const(3120)
 # A table.
 _WINDOWS = const(4)
 _LAYERS = const(25)
+
+
+@micropython.viper
+def _prepare(s: ptr32, h: ptr16, b: ptr8, first: int, stop: int) -> int:
+    """Write the wave network's inputs for some frames, as bytes about 128."""
+    for i in range(first, stop):
+        x = h[_FROZEN + i] - 0x8000
+        before = x
+        if i:
+            before = h[_FROZEN + i - 1] - 0x8000
+        for channel in range(3):
+            knee = 512
+            value = x
+            if channel == 1:
+                knee = 96
+                value = x - before
+            if channel == 2:
+                knee = 24
+                value = i - _CENTRE
+            if value < 0:
+                knee -= value
+            else:
+                knee += value
+            if channel == 2 and i & 1:
+                knee = s[_RR_MS]
+                value *= 800
+            else:
+                value *= 127
+            value = (value + (knee >> 1)) // knee + 128
+            if value < 1:
+                value = 1
+            if value > 255:
+                value = 255
+            b[_PLANE + 3 * i + channel] = value
+    return 0
 
 
 # A unit sums at most 64 products of 8 bits by 8, and its gain has 8 more: 30 bits.
@@ -222,24 +259,27 @@ def _trace(s: ptr32, b: ptr8, table: ptr8, scores: int, to: int) -> bool:
 
 @glue
 def step(s: ptr32, h: ptr16, b: ptr8, waves: ptr8, peaks: ptr8) -> None:
-    """Do the next slice: three rows of a network, or four frames of an arc."""
+    """Do the next slice: two rows of a network, or four frames of an arc."""
     stage = s[_STAGE]
     at = s[_AT]
     place = s[_PLACE]
     done = s[_DONE]
     scores = _PLANE + _PLANE_BYTES * (int(waves[1]) & 1)
     if stage == _BEGIN:
-        for word in range(_STAGE):
-            s[word] = 0
-        stage = _WAVE_NETWORK
-        at = _LAYERS
-        place = done = 0
+        _prepare(s, h, b, place, place + _FRAMES // 2)
+        place = (place + _FRAMES // 2) % _FRAMES
+        if not place:
+            for word in range(_STAGE):
+                s[word] = 0
+            stage = _WAVE_NETWORK
+            at = _LAYERS
+            done = 0
     elif stage == _WAVE_NETWORK:
         source = _PLANE + _PLANE_BYTES * (done & 1)
         end = at
-        for row in range(place, place + 3):
+        for row in range(place, place + 2):
             end = _convolve(b, waves, at, source, row, 2 * _PLANE + _PLANE_BYTES - source)
-        place = (place + 3) % (_FRAMES // 2)
+        place = (place + 2) % (_FRAMES // 2)
         if not place:
             at = end
             done = (done + 1) % int(waves[1])

@@ -50,7 +50,7 @@ def decode_beat(beat: Floats, rr_ms: float, waves: bytes, peaks: bytes = b"") ->
     state[[average._SPAN, average._RR_MS, average._STAGE]] = _QRS_STEPS, round(rr_ms), 1
     tables = [np.frombuffer(bytearray(table), np.uint8) for table in (waves, peaks)]
     halves = memory.view(np.uint16)
-    average._freeze(state, halves, memory)
+    average._freeze(state, halves)
     while state[average._STAGE] > 0:
         decode.step(state, halves, memory, *tables)
     return decoded(state, memory)
