@@ -67,6 +67,7 @@ _RHYTHM_SLOW = const(651)
 _ZEROS = const(689)
 _HEIGHT = const(1)
 _OWN_P = const(10)
+_NORMAL_QRS = const(12)
 _NORMAL_P = const(13)
 _LAST_QRS = const(14)
 _MISFIT = const(17)
@@ -184,8 +185,10 @@ def _in_tachycardia(s: ptr32) -> bool:
 
 @glue
 def _racing(s: ptr32) -> bool:
-    """Whether THIS keeps the pace of a ventricular run that is fast, and faster than the sinus."""
+    """Whether THIS is unlike the normal beat, and keeps the pace of a fast ventricular run."""
     rr = s[_THIS + _RR]
+    if s[_THIS + _NORMAL_QRS] < 3 * _SAME:
+        return False
     return s[_OPEN + _VENTRICULAR_RUN] != 0 and rr < 8 * 600 and 5 * rr < 4 * s[_EXPECTED]
 
 

@@ -140,7 +140,8 @@ def _describe_peak(s: ptr32) -> bool:
     survey(s, 4, 0, _AROUND)
     survey(s, 5, 48, _AROUND + 6)
     s[_NEXT + _FLOOR] = (s[_AROUND + 1] + s[_AROUND + 7]) >> 1
-    s[_NEXT + _HISS] = s[_HUM] >> 6
+    # Hiss far above the noise that passes the filter is hum, which does no harm.
+    s[_NEXT + _HISS] = min(s[_HUM] >> 6, 2 * s[_NEXT + _FLOOR])
     s[_NEXT + _RIVAL] = s[_RIVAL_SINCE]
     s[_NEXT + _OWN_QRS] = compare(s, _NEXT + _QRS, _ZEROS, _QRS_POINTS)
     s[_NEXT + _BEND] = compare(s, _NEXT + _QRS, _NEXT + _QRS + 1, _QRS_POINTS)

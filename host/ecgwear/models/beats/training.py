@@ -36,10 +36,10 @@ class Recipe:
 
 
 RECIPES = {
-    "qrs": Recipe((20, 8, 1), 6000, 0.05, 0.1, (0.3,), trust=2),
-    "beat": Recipe((24, 12, 3), 6000, 0.25, 0.35, (0.3, 0.3, -0.7)),
+    "qrs": Recipe((20, 8, 1), 6000, 0.05, 0.1, (0.0,), trust=2),
+    "beat": Recipe((24, 12, 3), 6000, 0.25, 0.35, (0.3, 0.3, 0.0)),
     "rhythm": Recipe((12, 1), 2500, 0.1, 0.2, (0.0,)),
-    "window": Recipe((16, 2), 3000, 0.15, 0.3, (0.3, 0.5)),
+    "window": Recipe((16, 2), 3000, 0.15, 0.3, (0.3, 0.8)),
 }
 # For each round, the minutes of disturbed excerpts for each minute of record.
 _COPIES = (0.15, 0.5, 2.0)
@@ -203,7 +203,7 @@ def final_lessons(
         if number == len(_COPIES) - 1:
             break
         # While the labels answer, earlier verdicts would give the answer away.
-        model = fit_all(lessons, kept, () if number else ("verdicts",), 0.4 if number else 0.2)
+        model = fit_all(lessons, kept, () if number else ("verdicts",), 0.6 if number else 0.25)
         models = [model]
         odd = lessons["beat"].source % 2 == 1
         if number and len(examples) >= 10 and 0 < odd.mean() < 1:
