@@ -47,7 +47,7 @@ def read_example(
     )
 
 
-def read_noise(record: str, lead: int | None = None) -> augment.Signal:
+def read_noise(record: str, lead: int = 0) -> augment.Signal:
     found = read(record, lead)
     x = found.signal[np.isfinite(found.signal)]
     if len(x) < 2 * found.fs or not np.ptp(x):

@@ -55,7 +55,9 @@ class StreamDetector:
                 f"{model} cannot run the {mode} detector: {error}. Give another model."
             ) from error
         except ValueError as error:
-            raise EcgwearError(f"{error}. docs/monitor.md lists the limits.") from error
+            raise EcgwearError(
+                f"{error}. `ecgwear detect --limit NAME=0` prints a limit's range."
+            ) from error
 
     def _take(self) -> NDArray[np.int32]:
         rows = self._outbox[1 : 1 + events.ROW * self._outbox[0]].reshape(-1, events.ROW).copy()

@@ -52,3 +52,12 @@ Mode = Annotated[
     str | None, typer.Option(help="The detector: monitor (the default), or the thesis's plain one.")
 ]
 Live = Annotated[bool, typer.Option("--live", help="Show the ECG in a browser as it comes.")]
+Marks = Annotated[
+    str | None,
+    typer.Option(
+        "--marks",
+        metavar="EXT",
+        help="The extension of the expert's marks. Default: the lead's name, q1c or wave.",
+    ),
+]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed and records give the same model.")]

@@ -50,7 +50,7 @@ LIMITS = {
 class Monitor:
     """A detector as `ecgcore.events` describes, for one lead at 125 to 1,000 Hz.
 
-    The filter always rejects both 50 and 60 Hz, so `mains_hz` changes nothing.
+    Its filter rejects both 50 and 60 Hz.
     """
 
     def __init__(
@@ -59,7 +59,6 @@ class Monitor:
         fs_mhz: int,
         outbox: ptr32,
         limits: "dict[str, int] | None" = None,
-        mains_hz: int = 0,
     ) -> None:
         if not 125000 <= fs_mhz <= 1000000:
             raise ValueError("the rate must be 125 to 1000 Hz")

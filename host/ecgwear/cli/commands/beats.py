@@ -9,7 +9,7 @@ import typer
 
 from ecgwear.cli import options, output
 from ecgwear.cli.app import evaluate, train
-from ecgwear.cli.batch import run_batch
+from ecgwear.cli.batch import Resume, Scheduler, run_batch
 from ecgwear.errors import EcgwearError
 
 if TYPE_CHECKING:
@@ -89,6 +89,8 @@ def evaluate_beats(
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
     json: options.Json = False,
 ) -> None:
     """Score beats and rhythms against reference annotations, by ANSI/AAMI EC57."""
@@ -111,7 +113,7 @@ def evaluate_beats(
         fs=fs,
         start_seconds=start_seconds,
     )
-    with run_batch(job, records, "Scoring", jobs) as done:
+    with run_batch(job, records, "Scoring", jobs, scheduler, resume) as done:
         scores = {item.name: score for item, score in done}
         if json:
             by_name = {name: s.summary() | {"paced": s.paced} for name, s in scores.items()}

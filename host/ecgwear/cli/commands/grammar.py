@@ -11,7 +11,6 @@ import typer
 from ecgwear.cli import options, output, peak_tables
 from ecgwear.cli.app import evaluate, reproduce, train
 from ecgwear.cli.batch import Resume, Scheduler, run_batch, spread
-from ecgwear.cli.commands.markov import Marks, Seed
 from ecgwear.cli.device_training import ForDevice, refuse, train_for_device
 
 if TYPE_CHECKING:
@@ -70,8 +69,8 @@ def crf_cfg(
     ] = GrammarName.BEATS,
     features: FeaturesOption = Features.CONTEXT,
     for_device: ForDevice = False,
-    seed: Seed = 0,
-    marks: Marks = None,
+    seed: options.Seed = 0,
+    marks: options.Marks = None,
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
@@ -93,8 +92,8 @@ def baseline(
     records: options.Records,
     out: options.OutFile,
     features: FeaturesOption = Features.CONTEXT,
-    seed: Seed = 0,
-    marks: Marks = None,
+    seed: options.Seed = 0,
+    marks: options.Marks = None,
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
@@ -123,7 +122,7 @@ def peaks(
     field: Annotated[
         bool, typer.Option("--field", help="Add noise from nstdb at 6 to 12 dB, and dropouts.")
     ] = False,
-    marks: Marks = None,
+    marks: options.Marks = None,
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
@@ -168,7 +167,7 @@ def grammar(
         typer.Argument(metavar="[RECORD]...", help="Records with wave marks. Default: qtdb ludb."),
     ] = None,
     features: FeaturesOption = Features.SPARSE,
-    marks: Marks = None,
+    marks: options.Marks = None,
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,

@@ -23,14 +23,6 @@ class Emissions(StrEnum):
     MIXTURE = "mixture"
 
 
-Marks = Annotated[
-    str | None,
-    typer.Option(
-        "--marks",
-        metavar="EXT",
-        help="The extension of the expert's marks. Default: the lead's name, q1c or wave.",
-    ),
-]
 EmissionsOption = Annotated[
     Emissions, typer.Option(help="A neural network, or the paper's Gaussian mixtures.")
 ]
@@ -38,7 +30,6 @@ Wavelet = Annotated[
     str | None, typer.Option(help="For mixtures: a PyWavelets name, or raw. Default: coif1.")
 ]
 Steps = Annotated[int | None, typer.Option(min=1, help="For a network: the batches to train on.")]
-Seed = Annotated[int, typer.Option(min=0, help="The same seed and records give the same model.")]
 
 _ADAPTING_STEPS = 300
 
@@ -94,8 +85,8 @@ def hmm(
     ] = 0,
     for_device: ForDevice = False,
     steps: Steps = None,
-    seed: Seed = 0,
-    marks: Marks = None,
+    seed: options.Seed = 0,
+    marks: options.Marks = None,
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
@@ -123,8 +114,8 @@ def hsmm(
     ] = False,
     for_device: ForDevice = False,
     steps: Steps = None,
-    seed: Seed = 0,
-    marks: Marks = None,
+    seed: options.Seed = 0,
+    marks: options.Marks = None,
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
@@ -178,7 +169,7 @@ def waves(
     snr_db: Annotated[
         float, typer.Option(min=-30, max=100, help="The signal-to-noise ratio for --noise.")
     ] = 12,
-    marks: Marks = None,
+    marks: options.Marks = None,
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
@@ -227,7 +218,7 @@ def markov(
     ] = None,
     out: options.OutDir = Path("reproduction"),
     wavelet: Annotated[str, typer.Option(help="A PyWavelets name.")] = "coif1",
-    marks: Marks = None,
+    marks: options.Marks = None,
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
