@@ -13,6 +13,7 @@ from ecgwear.detection import StreamDetector
 from ecgwear.errors import EcgwearError
 from ecgwear.models.intervals import board
 from ecgwear.records.card import for_board
+from ecgwear.records.reader import read
 from ecgwear.records.recording import INVALID
 from tests.boards import excerpt
 from tests.host.markov.synthetic import marked_ecg
@@ -73,6 +74,11 @@ def test_a_poor_signal_gives_nothing():
     assert not detect(noise.astype(np.int16)).measurements
     assert not detect(np.zeros(250 * 60, np.int16)).measurements
     assert not detect(counts(t_mv=0.02, noise_mv=0.2)).measurements
+
+
+def test_electrode_motion_alone_gives_nothing(database):
+    digital, fs = for_board(read(database("nstdb") / "em", 0))
+    assert not detect(digital.samples, fs).measurements
 
 
 def test_a_sustained_long_qtc_alerts_and_ends():

@@ -15,6 +15,7 @@ _QRS_FIRST = const(38)
 _QRS_STOP = const(63)
 _QUEUE_BEATS = const(24)  # more than a heart can beat while one waits
 _FEWEST_BEATS = const(5)
+_CLEAR_WEIGHT = const(768)  # of a beat whose noise is 3% of its QRS complex
 
 # Words of the state. `decode` lays out those before 30.
 _STAGE = const(20)
@@ -239,7 +240,9 @@ def follow(
                 continue
             s[_CLOSE_AT] += 30 * second
             beats = s[_COUNT] if s[_VOTES] else 0
-            if beats >= _FEWEST_BEATS and 0 < s[_RR_COUNT] <= 4 * beats:
+            # Motion can pass for beats, but few of them are alike, and those only roughly.
+            most = 4 * beats if s[_WEIGHT] >= _CLEAR_WEIGHT * beats else 3 * beats // 2
+            if beats >= _FEWEST_BEATS and 0 < s[_RR_COUNT] <= most:
                 s[_LAST_BEAT] = s[_NEWEST]
                 s[_BEATS] = beats
                 s[_LAST_SERIAL] = s[_SERIAL]
