@@ -9,7 +9,7 @@ demo: .venv/.installed
 	$(BIN)/ecgwear demo --out demo --force
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -23,7 +23,8 @@ class StreamDetector:
 
     `model` is a model file, a table file, or sections by tag. As in `export`, the shipped models
     fill in around a model file. Without a `mode`, the monitor runs, unless `model` holds only the
-    plain detector's tables. `core` is the board's own object.
+    plain detector's tables. Without `intervals`, the wave and peak tables are left out. `core` is
+    the board's own object.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class StreamDetector:
         model: str | Path | dict[bytes, bytes] | None = None,
         mode: str | None = None,
         limits: Mapping[str, int] | None = None,
+        intervals: bool = True,
     ) -> None:
         if isinstance(model, dict):
             sections, model = model, "The table file"
@@ -44,6 +46,8 @@ class StreamDetector:
         if not model:
             tags = export.MONITOR_TAGS if mode == "monitor" else [_TAGS[mode]]
             sections = {tag: export.shipped_section(tag) for tag in tags}
+        if not intervals:
+            sections = {tag: sections[tag] for tag in _TAGS.values() if tag in sections}
         views = {tag: memoryview(bytearray(data)) for tag, data in sections.items()}
         self._outbox = np.zeros(1 + events.ROW * _OUTBOX_ROWS, np.int32)
         try:
@@ -82,10 +86,11 @@ def detect_recording(
     model: str | Path | None = None,
     mode: str | None = None,
     limits: Mapping[str, int] | None = None,
+    intervals: bool = True,
 ) -> Detection:
     """Detect on the very integers that `ecgwear card` would give the board."""
     digital, fs = for_board(recording)
-    detector = StreamDetector(fs, model, mode, limits)
+    detector = StreamDetector(fs, model, mode, limits, intervals)
     rows = np.concatenate([detector.feed(digital.samples), detector.finish()]).astype(np.int64)
     rows[:, 1] = rows[:, 1] * (recording.fs / fs)
     return findings.from_rows(rows, recording.fs, digital.gain)
@@ -98,9 +103,12 @@ def detect(
     model: str | Path | None = None,
     mode: str | None = None,
     limits: Mapping[str, int] | None = None,
+    intervals: bool = False,
 ) -> Detection:
-    """Find and label the beats of one lead, measure their intervals, and raise the board's alerts.
+    """Find and label the beats of one lead, and raise the board's alerts.
 
     `signal` is in mV, or any other unit, with NaN for a gap. `mode` is "monitor" or "plain".
+    With `intervals`, the average beat is measured too, and can raise its own two alerts.
     """
-    return detect_recording(Recording("", as_signal(signal, fs), fs), model, mode, limits)
+    recording = Recording("", as_signal(signal, fs), fs)
+    return detect_recording(recording, model, mode, limits, intervals)

@@ -81,3 +81,10 @@ def test_exported_tables_detect_as_their_model_does(cli, tmp_path):
     assert wrong.code == 1 and "no BEAT section" in wrong.err
     assert "second model" in cli("export", model, model, "--out", tmp_path / "t.bin").err
     assert "not an ecgwear model" in cli("export", record, "--out", tmp_path / "t.bin").err
+
+
+def test_intervals_are_measured_only_when_asked_for():
+    signal = excerpt(60).signal
+    plain, measured = (ecgwear.detect(signal, 360, intervals=asked) for asked in (False, True))
+    np.testing.assert_array_equal(plain.labels, measured.labels)
+    assert not plain.measurements and measured.measurements

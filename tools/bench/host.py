@@ -68,7 +68,7 @@ def main() -> None:
     from ecgwear.detection import detect
 
     _start_up()
-    detect(example_recording().signal, 360)  # so that capturing does not count a compilation
+    detect(example_recording().signal, 360, intervals=True)  # compile before the clock starts
     with tempfile.TemporaryDirectory() as folder:
         _first_run(Path(folder))
         for profile in ("live", "batched"):

@@ -16,6 +16,7 @@ from ecgwear.protocol.stream import Event, Health, Item, Samples, Segment
 from ecgwear.records.capture_writer import Captured
 
 _STYLES = {"low": None, "medium": "yellow", "high": "bold red"}
+_ACRONYMS = {"pvc": "PVC", "pac": "PAC", "qtc": "QTc", "qrs": "QRS"}
 _QUIET_S = 60  # a frequent minor alert gets one line in this time; the files have them all
 
 
@@ -25,7 +26,7 @@ def clock(seconds: float) -> str:
 
 
 def _title(name: str) -> str:
-    return name.upper() if name in ("pvc", "pac") else name.replace("_", " ").replace("qtc", "QTc")
+    return " ".join(_ACRONYMS.get(word, word) for word in name.split("_"))
 
 
 class Terminal:

@@ -96,7 +96,9 @@ def load(path: Path | None = None) -> PeakModel:
     path = path or SHIPPED
     stored = store.load(path, *FAMILIES)
     if stored.meta.get("front_end") != _FRONT_END:
-        raise EcgwearError(f"{path} is for another version of ecgwear. Train it again.")
+        raise EcgwearError(
+            f"{path} is for the board, or another version of ecgwear. Train one without --for-device."
+        )
     try:
         return _checked(stored)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
