@@ -97,7 +97,7 @@ def load(path: Path | None = None) -> PeakModel:
     stored = store.load(path, *FAMILIES)
     if stored.meta.get("front_end") != _FRONT_END:
         raise EcgwearError(
-            f"{path} is for the board, or another version of ecgwear. Train one without --for-device."
+            f"{path} is for the board or another version of ecgwear. Train without --for-device."
         )
     try:
         return _checked(stored)
