@@ -16,6 +16,7 @@ def main(arguments: list[str] | None = None) -> None:
     compiling.announce()
     try:
         with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # libraries' talk among themselves
             warnings.simplefilter("always", EcgwearWarning)
             warnings.showwarning = lambda message, *_, **__: output.warn(str(message))
             app(arguments, prog_name="ecgwear")
