@@ -294,7 +294,7 @@ def _on_dask(
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError as error:
-        raise EcgwearError("--scheduler needs Dask. Run: pip install 'ecgwear[dask]'") from error
+        raise EcgwearError("--scheduler needs Dask. Run: pip install distributed") from error
     try:
         client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:

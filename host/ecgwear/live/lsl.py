@@ -36,7 +36,7 @@ class LslOutlet:
         try:
             import pylsl
         except ImportError as error:
-            raise EcgwearError("--lsl needs pylsl. Run: pip install 'ecgwear[lsl]'") from error
+            raise EcgwearError("--lsl needs pylsl. Run: pip install pylsl") from error
         except RuntimeError as error:
             raise EcgwearError("pylsl found no liblsl. Install it, or set PYLSL_LIB.") from error
         self._lsl = pylsl

@@ -58,5 +58,5 @@ def test_an_inlet_receives_the_samples_and_events(tmp_path, monkeypatch):
 
 def test_without_pylsl_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pylsl", None)
-    with pytest.raises(EcgwearError, match=r"ecgwear\[lsl\]"):
+    with pytest.raises(EcgwearError, match="pip install pylsl"):
         asyncio.run(LslOutlet().__aenter__())
