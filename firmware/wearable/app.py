@@ -67,19 +67,19 @@ class Wearable:
 
             self.source = Electrodes(settings, ring, health)
             self.begin_segment()
-        # In order of their claim on the radio's buffers; the card, which can stall, comes last.
-        self._stages = (
+        # In order of their claim on the radio's buffers.
+        stream = (
             self.source.poll,
             control.poll,
             self.analysis.poll,
             self.streamer.poll,
             control.transfer.poll,
-            indicator.poll,
-            radio.poll,
-            Status(settings, radio, ring, health).poll,
-            self.recorder.poll,
-            card.poll,
         )
+        status = Status(settings, radio, ring, health)
+        chores = (indicator.poll, radio.poll, status.poll, self.recorder.poll, card.poll)
+        # Calls are most of a tick's cost, so at 6 ms the chores take turns.
+        self._batched = settings["profile"] == "batched"
+        self._turns = [stream + chores] if self._batched else [stream + (one,) for one in chores]
         self._due = False
 
     def begin_segment(self) -> bool:
@@ -106,7 +106,7 @@ class Wearable:
         self._due = True
 
     def loop(self, watchdog: "Any") -> None:
-        batched = self.settings["profile"] == "batched"
+        batched, turns, turn = self._batched, self._turns, 0
         if not batched:
             # The timer only wakes the loop. Work is derived from the clock, so a dropped
             # callback makes the next frame fuller and nothing else.
@@ -118,7 +118,8 @@ class Wearable:
                 machine.idle()
             self._due = False
             now_ms = ticks_ms()
-            for stage in self._stages:
+            turn = (turn + 1) % len(turns)
+            for stage in turns[turn]:
                 try:
                     stage(now_ms)
                 except Exception as error:

@@ -121,7 +121,7 @@ def test_the_window_closes_by_itself_and_a_long_press_clears_the_bonds(tmp_path)
             held = await central.board.ask("get_secret", 1, "aa")
             if offer:
                 central.board.send("set_secret", 1, "aa", "bb")
-            for _ in range(2):  # by the second answer, the bonds are saved
+            for _ in range(6):  # by the last answer, the bonds are saved
                 await central.request(wire.STOP)
             return held
 

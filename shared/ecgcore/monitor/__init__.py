@@ -31,7 +31,7 @@ _SINCE_V = const(161)
 _EXPECTED = const(184)
 _BANK = const(701)
 _SIGNAL = const(1237)
-_STATE_WORDS = const(1845)
+_STATE_WORDS = const(1846)
 _DICTIONARY_WORDS = const(750)
 
 # Each limit's default, lowest and highest value.

@@ -29,6 +29,7 @@ _FS_MHZ = const(53)
 _TICK = const(54)
 _EVENTS = const(55)
 _NOW = const(56)
+_LAST_LEVEL = const(61)
 _STILL = const(70)
 _PINNED_AT = const(72)
 _SKIP_BELOW = const(74)
@@ -48,6 +49,7 @@ _ANSWER = const(109)
 _CALM = const(112)
 _WATCHING = const(114)
 _QUALITY = const(115)
+_FAULT_TO = const(119)
 _DISTURBANCE = const(120)
 _DISTURBED_AT = const(121)
 _UNREADABLE_TO = const(123)
@@ -80,6 +82,7 @@ _TEXTURE = const(663)
 _TEXTURE_MEAN = const(676)
 _ZEROS = const(689)
 _ENVELOPE = const(1493)
+_BASELINE = const(1845)
 _ENERGY = const(0)
 _HEIGHT = const(1)
 _FLOOR = const(2)
@@ -189,6 +192,7 @@ def _promote(s: ptr32, out: ptr32) -> None:
     move(s, _RECORD_WORDS, _THIS, _NEXT)
     s[_THIS_AT] = index
     s[_DROPOUT_AT] = s[_PINNED_AT]
+    s[_BASELINE] = s[_LAST_LEVEL]
     s[_PENDING] = 1
     s[_ACCEPTED] = s[_RIVAL_SINCE] = 0
     seen = s[_BEATS_SEEN] = min(s[_BEATS_SEEN] + 1, 256)
@@ -210,6 +214,8 @@ def _judge_window(s: ptr32, out: ptr32) -> None:
     odds = 0 if mains or s[_FAULT] == _FLAT or s[_LOST] > second else s[_ANSWER]
     weigh(s, out, _VENTRICULAR_FIBRILLATION, _VF_SUM, odds, index, 8 if was else s[_VF_SECONDS])
     s[_MOTION_ODDS] = s[_ANSWER + 1]
+    explained = s[_FAULT_TO] > s[_THIS_AT] or s[_STILL] > 60  # by a fault, or one on its way
+    swing = 0 if explained else abs(s[_LAST_LEVEL] - s[_BASELINE])
     cause = 0
     if s[_OPEN + _VENTRICULAR_FIBRILLATION]:
         close(s, out, s[_OPEN_AT + _VENTRICULAR_FIBRILLATION], True)
@@ -219,6 +225,11 @@ def _judge_window(s: ptr32, out: ptr32) -> None:
         cause = _MOTION
     elif s[_BEATS_SEEN] > 4 and s[_FAST + _QRS_ODDS] < _CREDIBLE and s[_ELAPSED] < 8 * 3000:
         cause = _MOTION  # beats are coming, but barely pass for beats
+    elif s[_BEATS_SEEN] > 4 and s[_ELAPSED] > 8 * 1500 and swing > 4 * s[_SLOW + _HEIGHT]:
+        # No beats, and the baseline swings further than they reach: a saturated amplifier
+        # recovers so. Once it is still, a silence counts as a pause again.
+        s[_BASELINE] = s[_LAST_LEVEL]
+        cause = _MOTION
     if cause != s[_DISTURBANCE]:
         s[_DISTURBANCE] = cause
         s[_DISTURBED_AT] = max(0, s[_NOW] - second)

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+import ecgwear
 from ecgcore import events
 from ecgcore.monitor import LIMITS
+from tests.boards import example
 from tests.shared.monitor import rig
 from tests.shared.monitor.rig import FS, detect, ecg, names
 
@@ -42,6 +44,18 @@ def test_a_pause_is_alerted_while_it_lasts(pause_s):
     assert [alert.onset / FS, alert.end / FS] == pytest.approx(times[39:41], abs=0.02)
     assert alert.measure == pytest.approx(1000 * pause_s, abs=15)
     assert alert.delay_s < 4
+
+
+def test_a_saturated_amplifiers_recovery_is_unreadable_and_no_pause():
+    found = ecgwear.detect(example().signal, 360)
+    assert "pause" not in names(found)
+    assert any(209 < stretch.onset / 360 < 213 for stretch in found.unreadable)
+
+
+def test_a_pause_is_still_alerted_after_the_baseline_has_jumped():
+    signal, times = ecg(CALM * 2, np.array([0.8] * 40 + [12] + [0.8] * 39))
+    signal += np.interp(np.arange(len(signal)) / FS, times[39] + np.array([0.5, 2]), [0, 3])
+    assert names(detect(signal)) == ["pause"]
 
 
 def test_sinus_tachycardia_comes_on_slowly_and_is_not_ectopic():

@@ -76,6 +76,7 @@ SLOTS, STATE_WORDS = _number(f"""
     TEXTURE*{TEXTURE_WORDS} TEXTURE_MEAN*{TEXTURE_WORDS}
     # Bulk.
     ZEROS*12 BANK*{TEMPLATES * RECORD_WORDS} SIGNAL*256 ENVELOPE*256 UNITS*96
+    BASELINE                      # the level after the last beat, or the last swing
 """)
 
 NETWORKS = ("qrs", "beat", "rhythm", "window")
