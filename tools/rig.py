@@ -49,7 +49,7 @@ class Received:
         return [event.row for event in sorted(self.events, key=lambda event: event.number)]
 
 
-@dataclass
+@dataclass(repr=False)  # asyncio.run takes its result's repr, which for a day would last minutes
 class Run:
     segments: list[Received] = field(default_factory=list)
     healths: list[Health] = field(default_factory=list)
