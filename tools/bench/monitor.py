@@ -93,6 +93,7 @@ def main() -> None:
         "SleepECG's C detector: beats": lambda: sleepecg.detect_heartbeats(recording.signal, fs),
         "Monitor: beats, labels, alerts": monitor,
         "ecgwear.detect, from mV": lambda: ecgwear.detect(recording.signal, fs),
+        "The same, with intervals": lambda: ecgwear.detect(recording.signal, fs, intervals=True),
     }
     times = {name: cpu_seconds(job, 7) for name, job in jobs.items()}
     peer = next(iter(times.values()))
