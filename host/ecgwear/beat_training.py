@@ -98,5 +98,6 @@ def train_on(
         "records": [item.name for item in items],
         "beats": counts,
         "kept_from_shipped": [name for name in shipped if name not in learnt],
+        "quantisation": training.quantisation(model, examples),
     }
     return export.to_stored(model, meta)

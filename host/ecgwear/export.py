@@ -56,8 +56,7 @@ def sections(model_files: Iterable[Path] = (), fill: bool = True) -> dict[bytes,
 def quantisation(model_files: Iterable[Path] = ()) -> dict[bytes, dict[str, float]]:
     """By section, what integers cost the given model or else the shipped one.
 
-    A wave or peak model carries the figures that its training measured. The monitor's networks are
-    only ever scored as integers, so BEAT has none.
+    But for the plain detector's, a model carries the figures that its training measured.
     """
     import numpy as np
 
@@ -68,8 +67,11 @@ def quantisation(model_files: Iterable[Path] = ()) -> dict[bytes, dict[str, floa
     for path in [*(store.SHIPPED / name for name in _SHIPPED.values()), *model_files]:
         model = store.load(path, *_FAMILIES)
         tag, package = _FAMILIES[model.family]
-        found[tag] = DeviceModel.unpack(model).quantisation if package == "intervals" else {}
-        if tag == b"ADFS":
+        if package == "intervals":
+            found[tag] = DeviceModel.unpack(model).quantisation
+        elif package == "beats":
+            found[tag] = model.meta.get("quantisation", {})
+        else:
             costs = model.arrays["costs"]
             kept = np.minimum(np.rint(costs * fsm.COST_PER_NAT), fsm.MAX_COST) / fsm.COST_PER_NAT
             found[tag] = {"cost_error_nats": float(np.abs(kept - costs).max())}

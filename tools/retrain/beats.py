@@ -34,7 +34,9 @@ def _lessons(records: Sequence[str], description: str) -> dict[str, training.Les
 
 def retrain() -> None:
     model = training.fit_all(_lessons(corpus.TRAINING, "Training"), {})
-    store.save(export.SHIPPED, export.to_stored(model, {"records": corpus.TRAINING}))
+    lost = training.quantisation(model, [corpus.example(record) for record in corpus.DS1])
+    meta = {"records": corpus.TRAINING, "quantisation": lost}
+    store.save(export.SHIPPED, export.to_stored(model, meta))
     output.say(f"Wrote {export.SHIPPED}: {len(export.table(model)):,} bytes of tables.")
 
 

@@ -110,3 +110,9 @@ def test_a_damaged_model_is_refused(damage):
     damage(stored.arrays)
     with pytest.raises(EcgwearError, match="train beats"):
         export.section(stored)
+
+
+def test_export_says_what_integers_cost_the_networks(cli, tmp_path):
+    ran = cli("export", "--out", tmp_path / "tables.bin")
+    assert "decisions on training records change" in ran.out
+    assert "not measured" not in ran.out

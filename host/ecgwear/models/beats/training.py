@@ -22,6 +22,8 @@ from ecgwear.models.beats.trace import Trace, trace, trace_intervals
 Slots = dict[str, NDArray[np.int64]]
 Progress = Callable[[Sequence[int]], Iterable[int]]
 
+_CHECKED_EXAMPLES = 10
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -258,3 +260,17 @@ def adapt(
                     start, x, taught.targets, taught.importance, 400, 0.002, 8, 0.3, anchored=True
                 )
     return tuned
+
+
+def quantisation(model: Model, examples: Sequence[Example]) -> dict[str, float]:
+    """How often the integer networks decide as the float ones would, over the first examples."""
+    table, agreed = export.table(model), []
+    for example in examples[:_CHECKED_EXAMPLES]:
+        for name, seen in trace(table, example, SLOTS).items():
+            fitted = model[name]
+            exact = fitted.log_odds(
+                fitted.encode(*operands(fitted.inputs, SLOTS[name], seen.state))
+            )
+            agreed.append(((exact > 0) == (seen.log_odds[:, : exact.shape[1]] > 0)).all(axis=1))
+    decisions = np.concatenate(agreed)
+    return {"agreement_percent": 100 * float(decisions.mean()), "decisions": len(decisions)}
