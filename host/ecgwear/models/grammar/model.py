@@ -95,10 +95,10 @@ def load(path: Path | None = None) -> PeakModel:
     """Read a model file; by default, the shipped one."""
     path = path or SHIPPED
     stored = store.load(path, *FAMILIES)
-    if stored.meta.get("front_end") != _FRONT_END:
-        raise EcgwearError(
-            f"{path} is for the board or another version of ecgwear. Train without --for-device."
-        )
+    if "front_end" not in stored.meta:
+        raise EcgwearError(f"{path} is not for the host. Train it again, without --for-device.")
+    if stored.meta["front_end"] != _FRONT_END:
+        raise EcgwearError(f"{path} is for another version of ecgwear. Train it again.")
     try:
         return _checked(stored)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
