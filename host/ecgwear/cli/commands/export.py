@@ -13,8 +13,8 @@ def _loss(figures: dict[str, float]) -> str:
     if "cost_error_nats" in figures:
         return f"costs move by at most {figures['cost_error_nats']:.3f} nats"
     if {"agreement_percent", "decisions"} <= set(figures):
-        changed = 100 - figures["agreement_percent"]
-        return f"{changed:.2f}% of {figures['decisions']:,} decisions on training records change"
+        share = 100 - figures["agreement_percent"]
+        return f"{share:.2f}% of {figures['decisions']:,} decisions on training records change"
     if not {"agreement_percent", "beats"} <= set(figures):
         return "not measured"
     changed = f"{100 - figures['agreement_percent']:.1f}% of"
