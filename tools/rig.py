@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcore import wire
-from ecgwear.detection import StreamDetector
+from ecgwear.analysis.detection import StreamDetector
 from ecgwear.link.capture import capture
 from ecgwear.link.connection import connect
 from ecgwear.link.radio import Radio

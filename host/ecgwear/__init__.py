@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 from ecgwear.errors import EcgwearError, EcgwearWarning
 
 if TYPE_CHECKING:
-    from ecgwear.delineation import delineate
-    from ecgwear.detection import detect
+    from ecgwear.analysis.delineation import delineate
+    from ecgwear.analysis.detection import detect
+    from ecgwear.analysis.peak_labels import peaks
     from ecgwear.link.capture import capture
-    from ecgwear.peak_labels import peaks
     from ecgwear.protocol.stream import Event, Health, Samples, Segment
     from ecgwear.records.reader import read
 
@@ -30,9 +30,9 @@ __all__ = [
 # Imported on first use: numba, scipy and bleak would cost every command seconds.
 _HOMES = {
     "read": "ecgwear.records.reader",
-    "detect": "ecgwear.detection",
-    "delineate": "ecgwear.delineation",
-    "peaks": "ecgwear.peak_labels",
+    "detect": "ecgwear.analysis.detection",
+    "delineate": "ecgwear.analysis.delineation",
+    "peaks": "ecgwear.analysis.peak_labels",
     "capture": "ecgwear.link.capture",
     **dict.fromkeys(["Event", "Health", "Samples", "Segment"], "ecgwear.protocol.stream"),
 }

@@ -13,7 +13,7 @@ import wfdb
 
 import ecgwear
 from ecgcore import tables
-from ecgwear import export
+from ecgwear.models import export
 from ecgwear.records.card import for_board
 from tests.boards import example
 

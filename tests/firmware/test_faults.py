@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from ecgcore import events, settings, tables
-from ecgwear import export
 from ecgwear.board import bundle
+from ecgwear.models import export
 from ecgwear.records import card
 from ecgwear.records.recording import INVALID
 from ecgwear.sim.process import Conditions

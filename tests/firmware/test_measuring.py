@@ -3,7 +3,7 @@
 import numpy as np
 
 from ecgcore import events
-from ecgwear import export
+from ecgwear.models import export
 from ecgwear.sim.process import Conditions
 from tests.boards import replaying
 from tools.rig import FLAT_OUT, host_rows, run_capture

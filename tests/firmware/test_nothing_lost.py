@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from ecgcore import tables, wire
-from ecgwear import export
 from ecgwear.errors import EcgwearWarning
+from ecgwear.models import export
 from ecgwear.records import card
 from ecgwear.records.recording import INVALID
 from ecgwear.sim.process import Conditions, Link

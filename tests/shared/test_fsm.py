@@ -10,7 +10,7 @@ from sleepecg import get_toy_ecg
 
 from ecgcore import events, fsm
 from ecgcore.tables import TableError
-from ecgwear import export
+from ecgwear.models import export
 from ecgwear.models.antidictionary import machine, quantizer
 from ecgwear.models.antidictionary.export import Model
 from ecgwear.models.antidictionary.ratio import RatioTrace

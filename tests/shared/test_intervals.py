@@ -8,10 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecgcore import events, intervals, tables
-from ecgwear import export, findings
-from ecgwear.detection import StreamDetector
+from ecgwear.analysis.detection import StreamDetector
 from ecgwear.errors import EcgwearError
+from ecgwear.models import export
 from ecgwear.models.intervals import board
+from ecgwear.protocol import findings
 from ecgwear.records.card import for_board
 from ecgwear.records.reader import read
 from ecgwear.records.recording import INVALID

@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from ecgwear import read
-from ecgwear.analysis import analyze_item
-from ecgwear.batch import Item
 from ecgwear.cli import output
+from ecgwear.jobs.batch import Item
 from ecgwear.records.writers import write_wfdb
+from ecgwear.report.analyze import analyze_item
 from tools.bench import cpu_seconds
 
 # A quiet record, and the one whose report has the most strips to draw.

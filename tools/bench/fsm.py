@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 from sleepecg import detect_heartbeats
 
 from ecgcore import events, fsm
-from ecgwear import export
 from ecgwear.cli import output
 from ecgwear.evaluation.thesis import protocol
+from ecgwear.models import export
 from ecgwear.models.antidictionary import corpus, quantizer
 from ecgwear.models.antidictionary.selection import Selector, se_plus_sp
 from tools import unix_port, xtensa

@@ -65,7 +65,7 @@ def _capturing(folder: Path, profile: str) -> None:
 
 
 def main() -> None:
-    from ecgwear.detection import detect
+    from ecgwear.analysis.detection import detect
 
     _start_up()
     detect(example_recording().signal, 360, intervals=True)  # compile before the clock starts

@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from ecgcore import events
 from ecgcore.intervals import average, decode
-from ecgwear import export
+from ecgwear.analysis.detection import StreamDetector
 from ecgwear.cli import output
-from ecgwear.detection import StreamDetector
-from ecgwear.models import store
+from ecgwear.models import export, store
 from ecgwear.models.intervals import board, frames
 from ecgwear.models.intervals.model import SHIPPED_PEAKS, SHIPPED_WAVES, DeviceModel
 from ecgwear.records import places

@@ -9,17 +9,17 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear import batch
+from ecgwear.analysis.peak_labels import Peaks, peaks
 from ecgwear.cli import output, peak_tables
 from ecgwear.evaluation import peak_scores, peak_training
 from ecgwear.evaluation.expert_waves import assign_folds
+from ecgwear.jobs import batch
 from ecgwear.models.grammar import cyk, linear
 from ecgwear.models.grammar.candidates import bridge
 from ecgwear.models.grammar.examples import Example
 from ecgwear.models.grammar.links import Sentences, weight_shape
 from ecgwear.models.grammar.model import load, measure
 from ecgwear.models.grammar.rules import GRAMMARS
-from ecgwear.peak_labels import Peaks, peaks
 from ecgwear.records.reader import read
 from tools.bench import cpu_seconds
 

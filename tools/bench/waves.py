@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgwear.analysis.delineation import MARKS, delineate
 from ecgwear.cli import output, wave_tables
-from ecgwear.delineation import MARKS, delineate
 from ecgwear.evaluation.expert_waves import MarkedLead
 from ecgwear.evaluation.wave_scores import HEADLINE, POINTS, describe, errors_ms
 from ecgwear.evaluation.wave_training import excerpt, read_records

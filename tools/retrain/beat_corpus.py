@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgwear.beat_training import read_example, read_noise
 from ecgwear.evaluation import episodes, splits
 from ecgwear.models.beats import augment
 from ecgwear.models.beats.example import Example
 from ecgwear.records.annotations import Annotations, read_annotations
 from ecgwear.records.reader import locate
+from ecgwear.training.beat_training import read_example, read_noise
 
 
 def _named(database: str, names: str) -> list[str]:

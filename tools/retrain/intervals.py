@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecgwear import batch, export
 from ecgwear.cli import output
 from ecgwear.evaluation import device_intervals, wave_training
 from ecgwear.evaluation.expert_waves import FOLDS, MarkedLead, assign_folds
-from ecgwear.models import store
+from ecgwear.jobs import batch
+from ecgwear.models import export, store
 from ecgwear.models.intervals.export import table
 from ecgwear.models.intervals.model import SHIPPED_PEAKS, SHIPPED_WAVES, DeviceModel
 from ecgwear.models.intervals.templates import Template

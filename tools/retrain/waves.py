@@ -6,8 +6,8 @@ python -m tools.retrain.waves [--scores-only | --model-only] [--jobs N]
 import argparse
 from collections.abc import Sequence
 
+from ecgwear.analysis.delineation import SHIPPED_MODEL
 from ecgwear.cli import output, wave_tables
-from ecgwear.delineation import SHIPPED_MODEL
 from ecgwear.evaluation import wave_training
 from ecgwear.evaluation.expert_waves import MarkedLead
 from ecgwear.models import store

@@ -5,9 +5,9 @@ import tempfile
 from pathlib import Path
 
 import ecgcore
-from ecgwear import export
 from ecgwear.board.shrink import shrink
 from ecgwear.errors import EcgwearError
+from ecgwear.models import export
 
 TABLES = "tables.bin"
 SETTINGS = "settings.cfg"

@@ -18,7 +18,7 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 from ecgwear.errors import EcgwearError
-from ecgwear.files import write_atomic
+from ecgwear.records.files import write_atomic
 
 OFFSET = 0x1000
 RELEASE = "1.28.0"

@@ -21,7 +21,7 @@ from ecgwear.cli.compiling import announcing
 from ecgwear.errors import EcgwearError
 
 if TYPE_CHECKING:
-    from ecgwear.batch import Item, Journal, Outcome, Spread, Unfinished
+    from ecgwear.jobs.batch import Item, Journal, Outcome, Spread, Unfinished
 
 _R = TypeVar("_R")
 
@@ -43,7 +43,7 @@ def run_each(
     journal: "Journal | Unfinished | None" = None,
 ) -> "list[Outcome[_R]]":
     """Every record's outcome, in the order given. Warnings and failures are printed on the way."""
-    from ecgwear import batch
+    from ecgwear.jobs import batch
 
     items = batch.expand(records)
     running = batch.run(partial(announcing, job), items, jobs, scheduler, journal)
@@ -86,7 +86,7 @@ def run_batch(
 
     Unless `resume` is None, an interrupted batch can be resumed.
     """
-    from ecgwear.batch import Unfinished
+    from ecgwear.jobs.batch import Unfinished
 
     journal = None if resume is None else Unfinished(job, resume)
     outcomes = run_each(job, records, description, jobs, scheduler, journal)
@@ -100,7 +100,7 @@ def run_batch(
 
 def spread(jobs: int | None, scheduler: str | None, resume: bool, description: str) -> "Spread":
     """`batch.map` with a command's options, and a progress bar."""
-    from ecgwear import batch
+    from ecgwear.jobs import batch
 
     progress = partial(output.track, description=description)
     return partial(batch.map, jobs=jobs, scheduler=scheduler, resume=resume, progress=progress)

@@ -28,13 +28,13 @@ async def record(
         stack.callback(writer.close)
         listeners: list[Listener] = [writer, stack.enter_context(terminal)]
         if options.live:
-            from ecgwear.live.view import LiveView
+            from ecgwear.web.view import LiveView
 
             view = await stack.enter_async_context(LiveView(writer.note))
             output.note(f"Live view: {view.url}", "bold")
             listeners.append(view)
         if options.lsl:
-            from ecgwear.live.lsl import LslOutlet
+            from ecgwear.web.lsl import LslOutlet
 
             listeners.append(await stack.enter_async_context(LslOutlet()))
         items = await stack.enter_async_context(aclosing(capture(device, seconds=options.seconds)))

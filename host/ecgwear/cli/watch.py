@@ -10,8 +10,8 @@ from typing import Any
 from rich.progress import BarColumn, Progress, TextColumn
 
 from ecgcore import events
-from ecgwear import findings
 from ecgwear.cli import output
+from ecgwear.protocol import findings
 from ecgwear.protocol.stream import Event, Health, Item, Samples, Segment
 from ecgwear.records.capture_writer import Captured
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ecgwear import findings
 from ecgwear.errors import EcgwearError
 from ecgwear.evaluation import ec57, episodes
 from ecgwear.evaluation.splits import PACED
+from ecgwear.protocol import findings
+from ecgwear.records import finding_files
 from ecgwear.records.annotations import Annotations, read_annotations
 from ecgwear.records.reader import locate, read
 
@@ -52,7 +53,7 @@ def gross(scores: Iterable[Score]) -> Score:
 
 def annotations_of(found: findings.Detection) -> Annotations:
     """What the detection's `.beat` file would hold."""
-    marks = sorted(findings.marks(found), key=lambda mark: mark[0])
+    marks = sorted(finding_files.marks(found), key=lambda mark: mark[0])
     return Annotations(
         np.array([mark[0] for mark in marks], np.int64),
         np.array([mark[1] for mark in marks], np.str_),
@@ -116,7 +117,7 @@ def score_record(
         rate, length = _extent(path, lead, fs)
         marks = read_annotations(*test)
     else:
-        from ecgwear.detection import detect_recording
+        from ecgwear.analysis.detection import detect_recording
 
         recording = read(path, lead, fs)
         rate, length = recording.fs, len(recording.signal)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgwear.analysis.on_device import Tables, delineate_on_device
 from ecgwear.evaluation.expert_waves import UNMARKED, MarkedLead
 from ecgwear.evaluation.peak_reference import derive_qrs
 from ecgwear.evaluation.wave_training import MarkedRecord, examples_of
@@ -13,7 +14,6 @@ from ecgwear.models import store
 from ecgwear.models.intervals import peak_training
 from ecgwear.models.intervals.model import SHIPPED_WAVES, DeviceModel
 from ecgwear.models.intervals.templates import Template, templates_of
-from ecgwear.on_device import Tables, delineate_on_device
 from ecgwear.records.recording import Recording
 
 INTERVALS = ("pr_ms", "qrs_ms", "qt_ms")

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.stats import ttest_rel
 
-from ecgwear import batch
 from ecgwear.errors import EcgwearError
 from ecgwear.evaluation import peak_training
 from ecgwear.evaluation.expert_waves import FOLDS, assign_folds
 from ecgwear.evaluation.peak_scores import Tally, score, summarise, total
 from ecgwear.evaluation.peak_training import PeakRecord
+from ecgwear.jobs import batch
 from ecgwear.models.grammar import training
 from ecgwear.models.grammar.model import ENCODERS, measure
 from ecgwear.models.grammar.rules import BEATS, PAPER

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear import batch
 from ecgwear.evaluation.expert_waves import MarkedLead
 from ecgwear.evaluation.wave_scores import Floats, describe, errors_ms
 from ecgwear.evaluation.wave_training import MarkedRecord, as_example, split
-from ecgwear.files import atomic
+from ecgwear.jobs import batch
 from ecgwear.models.markov.conditioning import RATE_HZ, Trace
 from ecgwear.models.markov.mixtures import Mixtures
 from ecgwear.models.markov.model import WaveModel
@@ -29,6 +28,7 @@ from ecgwear.models.markov.states import (
     label,
 )
 from ecgwear.models.markov.training import Recipe, assemble, label_all
+from ecgwear.records.files import atomic
 
 RAW_HMM, WAVELET_HMM = "HMM, raw", "HMM, wavelet"
 MEDIAN_HMM, HSMM = "HMM, wavelet, median filter", "HSMM, wavelet"

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgwear.analysis.peak_labels import Peaks, place
 from ecgwear.models.grammar.examples import Example
 from ecgwear.models.grammar.links import RATE_HZ
 from ecgwear.models.grammar.model import Labelled
 from ecgwear.models.grammar.rules import LABELS, NOISE
-from ecgwear.peak_labels import Peaks, place
 
 TOLERANCE_S = 0.040
 WAVES = (*LABELS[:NOISE], "QRS")

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgwear import batch
+from ecgwear.analysis.peak_labels import check_rate
 from ecgwear.errors import EcgwearError
 from ecgwear.evaluation.expert_waves import MarkedLead, read_marked
 from ecgwear.evaluation.peak_reference import examples_of
 from ecgwear.evaluation.peak_scores import Tally, score, total
+from ecgwear.jobs import batch
 from ecgwear.models.grammar import noise
 from ecgwear.models.grammar.examples import Example
 from ecgwear.models.grammar.model import PeakModel
-from ecgwear.peak_labels import check_rate
 from ecgwear.records.reader import locate, read
 
 FIELD_SNR_DB = (6, 12)

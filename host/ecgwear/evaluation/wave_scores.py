@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear.delineation import Delineation
+from ecgwear.analysis.delineation import Delineation
 from ecgwear.evaluation.expert_waves import UNMARKED, MarkedLead, Waves
 
 Floats = NDArray[np.float64]

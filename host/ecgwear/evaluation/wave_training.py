@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgwear import batch
-from ecgwear.delineation import delineate
+from ecgwear.analysis.delineation import delineate
 from ecgwear.errors import EcgwearError
 from ecgwear.evaluation.expert_waves import (
     FOLDS,
@@ -22,6 +21,7 @@ from ecgwear.evaluation.expert_waves import (
     read_waves,
 )
 from ecgwear.evaluation.wave_scores import Comparison, compare, pool
+from ecgwear.jobs import batch
 from ecgwear.models.markov.conditioning import BLOCK, rate_ratio
 from ecgwear.models.markov.model import WaveModel
 from ecgwear.models.markov.states import Example

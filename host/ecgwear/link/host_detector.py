@@ -17,7 +17,7 @@ class _Watcher:
     """Alerts cannot wait for a hole to be filled, so to the detector it stays a gap."""
 
     def __init__(self, segment: Segment, model: Path | None, mode: str | None) -> None:
-        from ecgwear.detection import StreamDetector
+        from ecgwear.analysis.detection import StreamDetector
 
         self._detector = StreamDetector(segment.fs, model, mode)
         self._first = self._next = segment.first_index

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError
-from ecgwear.files import atomic
+from ecgwear.records.files import atomic
 
 VERSION = 1
 SHIPPED = Path(__file__).parent / "shipped"

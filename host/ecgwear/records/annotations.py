@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError
-from ecgwear.files import write_atomic
+from ecgwear.records.files import write_atomic
 
 COMMENT = '"'
 END_OF_FILE = b"\0\0"

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from ecgcore import events
-from ecgwear import findings
 from ecgwear.errors import EcgwearError
-from ecgwear.files import write_atomic
+from ecgwear.protocol import findings
 from ecgwear.protocol.stream import Event, Item, Samples, Segment
-from ecgwear.records import annotations
+from ecgwear.records import annotations, finding_files
 from ecgwear.records.annotations import Mark
+from ecgwear.records.files import write_atomic
 from ecgwear.records.recording import INVALID
 
 NAME = "capture"
@@ -82,7 +82,7 @@ class _Record:
             return  # reported after the capture began, but before its first sample
         row = (row[0], max(row[1], 0), *row[2:])
         self._rows.extend((event.number, *row))
-        self._append(findings.marks_of_row(row))
+        self._append(finding_files.marks_of_row(row))
 
     def add_note(self, index: int, text: str) -> None:
         self._notes.append(
@@ -110,7 +110,7 @@ class _Record:
         rows = np.array(self._rows).reshape(-1, 1 + events.ROW)
         ordered = rows[np.argsort(rows[:, 0]), 1:]
         found = findings.from_rows(ordered, self._segment.fs, self._segment.gain)
-        findings.write(found, self._path.parent, self._path.name, self._notes)
+        finding_files.write(found, self._path.parent, self._path.name, self._notes)
         return Captured(self._path, self._segment, self._length, self._length - self._valid, found)
 
 

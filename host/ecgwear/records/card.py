@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ecgcore import wire
-from ecgwear import findings
 from ecgwear.errors import EcgwearError, EcgwearWarning
-from ecgwear.protocol import layouts
+from ecgwear.protocol import findings, layouts
 from ecgwear.protocol.stream import Segment
 from ecgwear.records.recording import INVALID, Digital, Recording, digitize
 

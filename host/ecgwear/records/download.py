@@ -9,8 +9,8 @@ import urllib.request
 from pathlib import Path, PurePosixPath
 
 from ecgwear.errors import EcgwearError
-from ecgwear.files import atomic
 from ecgwear.records import places
+from ecgwear.records.files import atomic
 from ecgwear.records.wfdb_header import read_header
 
 _SITE = "https://physionet.org"

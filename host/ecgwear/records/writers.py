@@ -9,13 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgwear import findings
 from ecgwear.errors import EcgwearError, EcgwearWarning
-from ecgwear.files import atomic, refuse_overwrite, write_atomic
-from ecgwear.records import places
+from ecgwear.records import finding_files, places
 from ecgwear.records.annotations import Mark, read_annotations, write_annotations
 from ecgwear.records.card import is_card_file, read_findings
 from ecgwear.records.edf_file import END_TEXT, GAP_TEXT
+from ecgwear.records.files import atomic, refuse_overwrite, write_atomic
 from ecgwear.records.reader import locate, read
 from ecgwear.records.recording import INVALID, UNCALIBRATED, Recording, digitize, gaps
 from ecgwear.records.wfdb_header import read_header
@@ -91,7 +90,7 @@ def _own_marks(source: Path) -> list[Mark]:
     if head[192:196] in (b"EDF+", b"BDF+"):
         message = f"Any annotations inside {source.name} are not carried over, only its gaps."
         warnings.warn(message, EcgwearWarning, stacklevel=2)
-    return findings.marks(read_findings(source)) if is_card_file(head) else []
+    return finding_files.marks(read_findings(source)) if is_card_file(head) else []
 
 
 def _marks(source: Path, annotator: str, recording: Recording) -> list[Mark]:

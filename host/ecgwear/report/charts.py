@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgwear.findings import PRIORITIES
+from ecgwear.protocol.findings import PRIORITIES
 from ecgwear.report import svg
 from ecgwear.report.rhythm import Floats, merge, nn_pairs
 from ecgwear.report.study import Study

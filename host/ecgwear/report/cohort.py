@@ -6,7 +6,7 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from ecgwear.files import atomic
+from ecgwear.records.files import atomic
 from ecgwear.records.writers import as_text_cell
 
 _COLUMNS = {

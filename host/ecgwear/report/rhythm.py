@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ecgwear.findings import Detection
+from ecgwear.protocol.findings import Detection
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgwear.findings import PRIORITIES
+from ecgwear.protocol.findings import PRIORITIES
 from ecgwear.report import paper
 from ecgwear.report.rhythm import RATE_WINDOW_BEATS
 from ecgwear.report.study import Study

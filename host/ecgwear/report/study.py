@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ecgwear.delineation import Delineation
-from ecgwear.findings import Detection, median_intervals
-from ecgwear.peak_labels import Peaks
+from ecgwear.analysis.delineation import Delineation
+from ecgwear.analysis.peak_labels import Peaks
+from ecgwear.protocol.findings import Detection, median_intervals
 from ecgwear.records.recording import Recording, gaps
 from ecgwear.report import rhythm, waves
 

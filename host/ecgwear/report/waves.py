@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear.delineation import Delineation
-from ecgwear.peak_labels import Peaks
+from ecgwear.analysis.delineation import Delineation
+from ecgwear.analysis.peak_labels import Peaks
 from ecgwear.report.rhythm import Flags, Floats, Rhythm, bin_edges_s, covered, rounded
 
 _SAME_BEAT_S = 0.12

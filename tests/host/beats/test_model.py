@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 import wfdb
 
-from ecgwear.beat_training import read_example
 from ecgwear.errors import EcgwearError
 from ecgwear.evaluation import beats, ec57
 from ecgwear.models import store
 from ecgwear.models.beats import augment, export, training
 from ecgwear.models.beats.trace import trace
 from ecgwear.records.annotations import write_annotations
+from ecgwear.training.beat_training import read_example
 from tests.shared.monitor import rig
 
 

@@ -5,8 +5,8 @@ import pytest
 from serial.tools import list_ports
 
 from ecgcore import settings
-from ecgwear import export
 from ecgwear.board import bundle, image, plan, remote
+from ecgwear.models import export
 
 _compiled = functools.cache(bundle.firmware)
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.stats import ttest_rel
 
+from ecgwear.analysis.peak_labels import Peaks
 from ecgwear.evaluation import grammar_paper, peak_scores, peak_training
 from ecgwear.evaluation.peak_reference import derive_qrs
 from ecgwear.models.grammar import noise, rhythms
 from ecgwear.models.grammar.examples import Example
 from ecgwear.models.grammar.rules import LABELS, NOISE, R, T
-from ecgwear.peak_labels import Peaks
 from ecgwear.records.annotations import read_annotations
 from ecgwear.records.reader import read
 

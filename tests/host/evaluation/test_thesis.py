@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ecgwear import export
 from ecgwear.evaluation import plain_detector
 from ecgwear.evaluation.thesis import protocol, published
+from ecgwear.models import export
 from ecgwear.models.antidictionary import quantizer
 from ecgwear.models.antidictionary.corpus import NORMAL, PAC, PVC
 

@@ -8,21 +8,20 @@ import numpy as np
 import pytest
 
 from ecgcore import events, tables
-from ecgwear import export
+from ecgwear.analysis.on_device import tables_for
 from ecgwear.errors import EcgwearError
 from ecgwear.evaluation import device_intervals
 from ecgwear.evaluation.expert_waves import read_marked, read_waves
-from ecgwear.live.feed import describe
-from ecgwear.models import store
+from ecgwear.models import export, store
 from ecgwear.models.intervals import peak_training
 from ecgwear.models.intervals.export import table
 from ecgwear.models.intervals.lattice import PEAKS, Lattice
 from ecgwear.models.intervals.model import SHIPPED_WAVES, DeviceModel
 from ecgwear.models.intervals.network import Stack
-from ecgwear.on_device import tables_for
 from ecgwear.protocol.stream import Event
 from ecgwear.records.card import for_board
 from ecgwear.records.reader import read
+from ecgwear.web.feed import describe
 from tools.bench.intervals import agreement
 
 RECORDS = ["sel100", "sel16265", "sel221", "sel30", "sel40", "sel808", "sele0104", "sele0406"]

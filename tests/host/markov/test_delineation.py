@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ecgwear
-from ecgwear.delineation import MARKS, SHIPPED_MODEL, load_model, write_delineation
+from ecgwear.analysis.delineation import MARKS, SHIPPED_MODEL, load_model, write_delineation
 from ecgwear.evaluation.expert_waves import read_waves
 from ecgwear.models.markov.beats import find_beats
 from ecgwear.models.markov.conditioning import BLOCK

@@ -8,7 +8,7 @@ import pywt
 from scipy import stats
 
 from ecgwear import EcgwearError
-from ecgwear.delineation import delineate, load_model
+from ecgwear.analysis.delineation import delineate, load_model
 from ecgwear.models import store
 from ecgwear.models.markov import chains, mixtures, states
 from ecgwear.models.markov.descent import loss_slope

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ecgwear.delineation import delineate
+from ecgwear.analysis.delineation import delineate
 from ecgwear.evaluation import wave_scores, wave_training
 from ecgwear.evaluation.expert_waves import assign_folds, marked_stretches, read_marked, read_waves
 from ecgwear.records.annotations import write_annotations

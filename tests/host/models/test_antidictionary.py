@@ -9,13 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sleepecg import get_toy_ecg
 
-import ecgwear.export
 from ecgwear.errors import EcgwearError, EcgwearWarning
 from ecgwear.evaluation import plain_detector
 from ecgwear.models import store
 from ecgwear.models.antidictionary import corpus, export, machine, quantizer, search, words
 from ecgwear.models.antidictionary.ratio import RatioTrace
 from ecgwear.models.antidictionary.training import train
+from ecgwear.models.export import section_of
 
 
 def texts(symbols, longest=60, shortest=0):
@@ -129,7 +129,7 @@ def test_the_command_fits_a_personal_model(cli, database, tmp_path):
     record, out = database("mitdb") / "119", tmp_path / "mine.npz"
     ran = cli("train", "antidictionary", record, "--out", out, "--json")
     assert ran.code == 0 and json.loads(ran.out)["pvcs"] == 444
-    tally = plain_detector.score(ecgwear.export.section_of(out)[1], plain_detector.load(record))
+    tally = plain_detector.score(section_of(out)[1], plain_detector.load(record))
     assert tally.se > 98 and tally.ppv > 98
 
     ran = cli("train", "antidictionary", record, "--out", out, "--ext", "nope")

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ecgwear.findings import Alert, Detection, Unreadable
+from ecgwear.protocol.findings import Alert, Detection, Unreadable
 from ecgwear.report import rhythm
 from ecgwear.report.wording import duration, percent
 

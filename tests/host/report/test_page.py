@@ -7,9 +7,9 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from ecgwear.delineation import Delineation
-from ecgwear.findings import Alert, Detection, Unreadable
-from ecgwear.peak_labels import Peaks
+from ecgwear.analysis.delineation import Delineation
+from ecgwear.analysis.peak_labels import Peaks
+from ecgwear.protocol.findings import Alert, Detection, Unreadable
 from ecgwear.records.recording import Recording
 from ecgwear.report.page import render
 from ecgwear.report.study import study

@@ -6,9 +6,9 @@ import numpy as np
 
 from ecgcore import events
 from ecgcore.monitor import Monitor
-from ecgwear import findings
 from ecgwear.models import store
 from ecgwear.models.beats import export
+from ecgwear.protocol import findings
 
 FS = 360
 

@@ -34,8 +34,9 @@ def analyze(
     json: options.Json = False,
 ) -> None:
     """Write a Holter report for each recording, and a table if there are several."""
-    from ecgwear import analysis, batch
+    from ecgwear.jobs import batch
     from ecgwear.models.store import SHIPPED
+    from ecgwear.report import analyze as analysis
     from ecgwear.report.cohort import write_cohort
 
     folder = out.absolute()

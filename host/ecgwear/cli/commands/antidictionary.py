@@ -30,8 +30,8 @@ def train_antidictionary(
 
     Without any, it takes the two commonest words and a threshold that 2% of beats pass.
     """
-    from ecgwear import batch
     from ecgwear.evaluation.plain_detector import load
+    from ecgwear.jobs import batch
     from ecgwear.models import store
     from ecgwear.models.antidictionary import training
 

@@ -13,8 +13,8 @@ from ecgwear.cli.batch import Resume, Scheduler, run_batch
 from ecgwear.errors import EcgwearError
 
 if TYPE_CHECKING:
-    from ecgwear.batch import Item
     from ecgwear.evaluation.beats import Score
+    from ecgwear.jobs.batch import Item
 
 Marks = Annotated[
     str, typer.Option("--marks", metavar="EXT", help="The extension of the reference annotations.")
@@ -140,8 +140,8 @@ def train_beats(
     json: options.Json = False,
 ) -> None:
     """Fit the monitor's networks to records with beat labels."""
-    from ecgwear import beat_training
     from ecgwear.models import store
+    from ecgwear.training import beat_training
 
     stored = beat_training.train_on(
         records,

@@ -52,7 +52,7 @@ def capture(
     from ecgwear.records.capture_writer import CaptureWriter
 
     if model or mode:
-        from ecgwear.detection import StreamDetector
+        from ecgwear.analysis.detection import StreamDetector
 
         StreamDetector(250, model, mode)  # refuse a bad choice before anything is recorded
     writer, terminal = CaptureWriter(out, force), watch.Terminal(seconds)

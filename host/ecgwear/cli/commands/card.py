@@ -9,14 +9,14 @@ from ecgwear.cli.app import BOARD, app
 from ecgwear.cli.batch import run_batch
 
 if TYPE_CHECKING:
-    from ecgwear.batch import Item
+    from ecgwear.jobs.batch import Item
 
 
 def _write(
     item: "Item", folder: Path, lead: str | None, fs: float | None, force: bool
 ) -> dict[str, Any]:
-    from ecgwear.files import refuse_overwrite, write_atomic
     from ecgwear.records.card import replay_file
+    from ecgwear.records.files import refuse_overwrite, write_atomic
     from ecgwear.records.reader import read
 
     # The board's FAT driver reads names in one code page, so they keep to ASCII.

@@ -12,7 +12,7 @@ from ecgwear.cli.batch import Scheduler, run_batch
 from ecgwear.errors import EcgwearError
 
 if TYPE_CHECKING:
-    from ecgwear.batch import Item
+    from ecgwear.jobs.batch import Item
 
 _COLUMNS = {
     "beats": "Beats",
@@ -36,13 +36,13 @@ def _delineate(
 ) -> dict[str, Any]:
     import warnings
 
-    from ecgwear import delineation
+    from ecgwear.analysis import delineation
     from ecgwear.errors import EcgwearWarning
     from ecgwear.records.reader import read
 
     recording = read(item.record, lead, fs)
     if on_device:
-        from ecgwear.on_device import delineate_on_device, tables_for
+        from ecgwear.analysis.on_device import delineate_on_device, tables_for
 
         beats = delineate_on_device(recording, tables_for(model))
     else:
@@ -57,12 +57,12 @@ def _delineate(
 
 def _check_model(model: Path | None, on_device: bool) -> None:
     """A bad model is one error, not one a record."""
-    from ecgwear.delineation import load_model
+    from ecgwear.analysis.delineation import load_model
     from ecgwear.models import store
 
     if on_device:
-        from ecgwear.detection import StreamDetector
-        from ecgwear.on_device import tables_for
+        from ecgwear.analysis.detection import StreamDetector
+        from ecgwear.analysis.on_device import tables_for
 
         StreamDetector(250, tables_for(model), "monitor")
     elif model and "for_device" in store.load(model).meta:

@@ -11,14 +11,15 @@ from ecgwear.cli.app import RECORDINGS, app
 from ecgwear.cli.batch import Scheduler, run_batch
 
 if TYPE_CHECKING:
-    from ecgwear.batch import Item
+    from ecgwear.jobs.batch import Item
 
 
 def _detect(
     item: "Item", folder: Path, lead: str | None, fs: float | None, **choices: Any
 ) -> dict[str, Any]:
-    from ecgwear import findings
-    from ecgwear.detection import detect_recording
+    from ecgwear.analysis.detection import detect_recording
+    from ecgwear.protocol import findings
+    from ecgwear.records import finding_files
     from ecgwear.records.annotations import symptom_notes
     from ecgwear.records.places import stem_of
     from ecgwear.records.reader import locate, read
@@ -26,7 +27,7 @@ def _detect(
     path = locate(item.record)
     found = detect_recording(read(path, lead, fs), **choices)
     notes = symptom_notes(stem_of(path))  # the file about to be replaced may be their only copy
-    return findings.summary(found) | {"files": findings.write(found, folder, item.name, notes)}
+    return findings.summary(found) | {"files": finding_files.write(found, folder, item.name, notes)}
 
 
 @app.command(rich_help_panel=RECORDINGS)
@@ -48,9 +49,9 @@ def detect(
     json: options.Json = False,
 ) -> None:
     """Run the board's monitor on records: beats, their labels, and alerts."""
+    from ecgwear.analysis.detection import StreamDetector
     from ecgwear.board.settings import parse_limits
     from ecgwear.cli.watch import say_findings
-    from ecgwear.detection import StreamDetector
 
     choices: dict[str, Any] = {
         "model": model and model.absolute(),

@@ -118,8 +118,8 @@ def tables(
     device: options.Device = None,
 ) -> None:
     """Send new tables. The board restarts, and keeps its old ones unless it accepts these."""
-    from ecgwear import export
     from ecgwear.link import manage
+    from ecgwear.models import export
 
     image = export.read_table_file(file)
     after = _change(device, lambda connection: manage.write_tables(connection, image))
@@ -144,8 +144,8 @@ def download(
     """Fetch the card's recordings, with the board's own findings. A second run fetches the rest."""
     from rich.progress import Progress
 
-    from ecgwear import findings
     from ecgwear.link import manage
+    from ecgwear.records import finding_files
     from ecgwear.records.card import read_findings
 
     async def work(connection: "Connection") -> list[Path]:
@@ -167,7 +167,7 @@ def download(
 
     paths = _ask(device, work)
     for path in paths:
-        findings.write(read_findings(path), out, path.stem)
+        finding_files.write(read_findings(path), out, path.stem)
     if json:
         output.print_json({"files": paths})
         return

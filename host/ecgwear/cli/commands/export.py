@@ -38,8 +38,8 @@ def export(
 ) -> None:
     """Turn models into the table file for a board's flash. Shipped models fill in the rest."""
     from ecgcore.tables import MAX_BYTES
-    from ecgwear import export as exporter
-    from ecgwear.files import write_atomic
+    from ecgwear.models import export as exporter
+    from ecgwear.records.files import write_atomic
 
     sections = exporter.sections(models or [], fill=not (only and models))
     image = exporter.table_file(sections)

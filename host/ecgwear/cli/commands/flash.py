@@ -86,9 +86,9 @@ def flash(
     json: options.Json = False,
 ) -> None:
     """Set up a board over USB, or update it. An update keeps settings, bonds and your tables."""
-    from ecgwear import export
     from ecgwear.board import bundle, install, plan, ports
     from ecgwear.board import image as images
+    from ecgwear.models import export
 
     assignments = list(settings or ())
     if open_link is not None:

@@ -14,8 +14,8 @@ from ecgwear.cli.batch import Resume, Scheduler, run_batch, spread
 from ecgwear.cli.device_training import ForDevice, refuse, train_for_device
 
 if TYPE_CHECKING:
-    from ecgwear.batch import Item
     from ecgwear.evaluation.peak_scores import Tally
+    from ecgwear.jobs.batch import Item
     from ecgwear.models.grammar.noise import NoiseBank
 
 

@@ -14,8 +14,8 @@ from ecgwear.cli.device_training import ForDevice, refuse, train_for_device
 from ecgwear.errors import EcgwearError
 
 if TYPE_CHECKING:
-    from ecgwear.batch import Item
     from ecgwear.evaluation.wave_scores import Comparison
+    from ecgwear.jobs.batch import Item
 
 
 class Emissions(StrEnum):
@@ -122,7 +122,7 @@ def hsmm(
     json: options.Json = False,
 ) -> None:
     """Fit a hidden semi-Markov model for `delineate` to records with wave marks."""
-    from ecgwear.delineation import load_model
+    from ecgwear.analysis.delineation import load_model
 
     reading = {"lead": lead, "extension": marks, "fs": fs, "jobs": jobs}
     if for_device:
@@ -142,7 +142,7 @@ def _score(
     noise: str | None,
     snr_db: float,
 ) -> "tuple[str, Comparison]":
-    from ecgwear.delineation import load_model
+    from ecgwear.analysis.delineation import load_model
     from ecgwear.evaluation import wave_training
     from ecgwear.evaluation.expert_waves import read_marked
     from ecgwear.records.reader import read
@@ -178,7 +178,7 @@ def waves(
     json: options.Json = False,
 ) -> None:
     """Score a model's wave marks, or those in files, against an expert's."""
-    from ecgwear.delineation import load_model
+    from ecgwear.analysis.delineation import load_model
     from ecgwear.evaluation.wave_training import by_database
     from ecgwear.records.reader import locate
 

@@ -9,7 +9,7 @@ from ecgwear.cli.app import RECORDINGS, app
 from ecgwear.cli.batch import Scheduler, run_batch
 
 if TYPE_CHECKING:
-    from ecgwear.batch import Item
+    from ecgwear.jobs.batch import Item
 
 _WAVES = "PQRST"
 
@@ -19,7 +19,7 @@ def _label(
 ) -> dict[str, Any]:
     import warnings
 
-    from ecgwear import peak_labels
+    from ecgwear.analysis import peak_labels
     from ecgwear.errors import EcgwearWarning
     from ecgwear.records.reader import read
 

@@ -61,10 +61,10 @@ def _prepare(
 
 
 def _report(captured: "Captured") -> Path:
-    from ecgwear import analysis
-    from ecgwear.detection import detect_recording
+    from ecgwear.analysis.detection import detect_recording
     from ecgwear.records.annotations import symptom_notes
     from ecgwear.records.reader import read
+    from ecgwear.report import analyze as analysis
 
     record = captured.record
     output.note("Measuring waves and writing the report.")

@@ -9,7 +9,7 @@ from ecgcore import events, fsm
 class RatioTrace:
     """Equation 5.2 on a stream: `RatioTrace(section, fs).feed(samples)`.
 
-    `section` is an ADFS section, such as `ecgwear.export.shipped_section(b"ADFS")`. `threshold`
+    `section` is an ADFS section, such as `models.export.shipped_section(b"ADFS")`. `threshold`
     is the ratio, in nats, above which the board raises an alert.
     """
 

@@ -15,8 +15,8 @@ from typing import Any
 import joblib
 from platformdirs import user_cache_path
 
-from ecgwear.files import atomic
 from ecgwear.models.store import SHIPPED
+from ecgwear.records.files import atomic
 
 
 def _stamped(value: Any) -> Any:

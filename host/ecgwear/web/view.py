@@ -10,9 +10,9 @@ from aiohttp import WSMsgType, web
 from aiohttp.typedefs import Handler
 
 from ecgwear.errors import EcgwearError
-from ecgwear.live.feed import Feed
-from ecgwear.live.ratio import RatioWorker
 from ecgwear.protocol.stream import Item
+from ecgwear.web.feed import Feed
+from ecgwear.web.ratio import RatioWorker
 
 _STATIC = Path(__file__).with_name("static")
 # Named here because Windows' registry often has the wrong type for a script.

@@ -12,7 +12,7 @@ from itertools import islice
 from typing import Any
 
 from ecgcore import events
-from ecgwear import findings
+from ecgwear.protocol import findings
 from ecgwear.protocol.stream import Event, Health, Item, Samples, Segment
 from ecgwear.report.wording import ALERT_TITLES
 

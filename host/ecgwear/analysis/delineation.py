@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ecgwear.errors import EcgwearError
-from ecgwear.files import atomic
 from ecgwear.models import store
 from ecgwear.models.markov.beats import find_beats
 from ecgwear.models.markov.model import FAMILIES, WaveModel
 from ecgwear.records.annotations import Mark, write_annotations
+from ecgwear.records.files import atomic
 from ecgwear.records.recording import as_signal
 
 Floats = NDArray[np.float64]

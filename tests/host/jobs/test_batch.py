@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 import typer
 
-from ecgwear import EcgwearError, EcgwearWarning, batch
+from ecgwear import EcgwearError, EcgwearWarning
 from ecgwear.cli.batch import run_batch
+from ecgwear.jobs import batch
 
 
 def make(folder, *names):

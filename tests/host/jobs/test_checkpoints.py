@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from ecgwear import batch
 from ecgwear.cli.batch import run_batch
+from ecgwear.jobs import batch
 
 calls = []
 interrupt_at = []

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from ecgcore import events
-from ecgwear.live.feed import HISTORY_S, Feed
-from ecgwear.live.view import LiveView
 from ecgwear.protocol.stream import Event, Health, Samples, Segment
+from ecgwear.web.feed import HISTORY_S, Feed
+from ecgwear.web.view import LiveView
 from tests.browser import open_page
 
 FS = 250

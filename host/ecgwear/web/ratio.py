@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ecgwear.live.feed import Feed
 from ecgwear.protocol.stream import Item, Samples, Segment
 from ecgwear.records.recording import INVALID
+from ecgwear.web.feed import Feed
 
 if TYPE_CHECKING:
     from ecgwear.models.antidictionary.ratio import RatioTrace
@@ -46,8 +46,8 @@ class RatioWorker:
 
     def _score(self, runs: list[Samples], segment_id: int, fs: float) -> list[dict[str, Any]]:
         # Here, since importing and compiling take longer than the link can wait.
-        from ecgwear.export import shipped_section
         from ecgwear.models.antidictionary.ratio import RatioTrace
+        from ecgwear.models.export import shipped_section
 
         if self._trace is None or segment_id != self._segment_id:
             self._trace = RatioTrace(shipped_section(b"ADFS"), fs)

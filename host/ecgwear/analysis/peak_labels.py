@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ecgwear.errors import EcgwearError
-from ecgwear.files import atomic
 from ecgwear.models.grammar.links import RATE_HZ
 from ecgwear.models.grammar.model import Labelled, PeakModel, load
 from ecgwear.models.grammar.rules import LABELS, NOISE, Q, S
+from ecgwear.records.files import atomic
 from ecgwear.records.recording import as_signal
 
 _RATES_HZ = (50, 50_000)

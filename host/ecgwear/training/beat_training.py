@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import resample_poly
 
-from ecgwear import batch
 from ecgwear.errors import EcgwearError
 from ecgwear.evaluation import ec57, episodes
 from ecgwear.evaluation.beats import reference_of
+from ecgwear.jobs import batch
 from ecgwear.models import store
 from ecgwear.models.beats import augment, export, training
 from ecgwear.models.beats.example import Example

@@ -17,10 +17,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from ecgwear.checkpoints import Checkpoints
 from ecgwear.errors import EcgwearError, EcgwearWarning
-from ecgwear.files import write_atomic
+from ecgwear.jobs.checkpoints import Checkpoints
 from ecgwear.records import places
+from ecgwear.records.files import write_atomic
 
 _T = TypeVar("_T")
 _R = TypeVar("_R")

@@ -6,8 +6,9 @@ from scipy.signal import resample_poly
 
 import ecgwear
 from ecgcore import events, tables
-from ecgwear import findings
 from ecgwear.models import store
+from ecgwear.protocol import findings
+from ecgwear.records import finding_files
 from ecgwear.records.card import replay_file
 from tests.boards import excerpt
 
@@ -29,7 +30,7 @@ def test_a_run_inside_fibrillation_gives_the_rhythm_back():
         ("atrial_fibrillation", 100, None),
         ("ventricular_run", 500, 700),
     ]
-    assert sorted(findings.marks(found)) == [
+    assert sorted(finding_files.marks(found)) == [
         (100, "+", 0, "(AFIB"),
         (500, "+", 0, "(VT"),
         (701, "+", 0, "(AFIB"),

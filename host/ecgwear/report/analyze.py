@@ -6,15 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ecgwear import findings
-from ecgwear.batch import Item
-from ecgwear.delineation import delineate, write_delineation
-from ecgwear.detection import detect_recording
+from ecgwear.analysis.delineation import delineate, write_delineation
+from ecgwear.analysis.detection import detect_recording
+from ecgwear.analysis.peak_labels import peaks, write_peaks
 from ecgwear.errors import EcgwearError
-from ecgwear.files import write_atomic
-from ecgwear.findings import Detection
-from ecgwear.peak_labels import peaks, write_peaks
+from ecgwear.jobs.batch import Item
+from ecgwear.protocol.findings import Detection
+from ecgwear.records import finding_files
 from ecgwear.records.annotations import Mark, symptom_notes
+from ecgwear.records.files import write_atomic
 from ecgwear.records.places import stem_of
 from ecgwear.records.reader import locate, read
 from ecgwear.records.recording import Recording
@@ -48,7 +48,7 @@ def analyze_recording(
     if found is None:
         progress("Finding beats", 0.05)
         found = detect_recording(recording)
-        findings.write(found, folder, name, notes)
+        finding_files.write(found, folder, name, notes)
     progress("Marking waves", 0.15)
     waves = delineate(recording.signal, recording.fs)
     write_delineation(waves, folder, name)

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcore import events
-from ecgwear import export
-from ecgwear.delineation import MARKS, Delineation
-from ecgwear.detection import StreamDetector
+from ecgwear.analysis.delineation import MARKS, Delineation
+from ecgwear.analysis.detection import StreamDetector
 from ecgwear.errors import EcgwearError
+from ecgwear.models import export
 from ecgwear.models.intervals import board
 from ecgwear.models.intervals.frames import CENTRE, FRAME_HZ, FRAMES
 from ecgwear.records.card import for_board

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from ecgcore import detectors, events
 from ecgcore.tables import TableError
-from ecgwear import export, findings
 from ecgwear.errors import EcgwearError
-from ecgwear.findings import Detection
+from ecgwear.models import export
+from ecgwear.protocol import findings
+from ecgwear.protocol.findings import Detection
 from ecgwear.records.card import check_rate, for_board
 from ecgwear.records.recording import Recording, as_signal
 

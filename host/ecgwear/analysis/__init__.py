@@ -1,0 +1,1 @@
+"""From a signal to findings: beats and alerts, wave marks, and peaks."""

@@ -1,0 +1,1 @@
+"""One job over many records: processes, Dask, and resuming."""

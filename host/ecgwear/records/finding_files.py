@@ -1,0 +1,95 @@
+"""A detector's findings as annotations and tables."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ecgcore import events
+from ecgwear.protocol.findings import INTERVALS, PEAKS, Alert, Detection
+from ecgwear.records.annotations import Mark, write_annotations
+from ecgwear.records.files import write_atomic
+
+# Where episodes overlap, the first of these names the rhythm.
+RHYTHMS = {
+    "ventricular_fibrillation": "(VFL",
+    "ventricular_run": "(VT",
+    "atrial_fibrillation": "(AFIB",
+    "supraventricular_run": "(SVTA",
+    "bigeminy": "(B",
+    "trigeminy": "(T",
+    "bradycardia": "(SBR",
+}
+_ALL_SIGNALS_UNREADABLE = -1
+
+
+def _rhythm_marks(alerts: list[Alert]) -> Iterator[Mark]:
+    steps: dict[int, list[tuple[str, int]]] = {}
+    for alert in alerts:
+        if alert.name in RHYTHMS:
+            steps.setdefault(alert.onset, []).append((alert.name, 1))
+            if alert.end is not None:  # an episode includes the beat at its end
+                steps.setdefault(alert.end + 1, []).append((alert.name, -1))
+    depth, current = dict.fromkeys(RHYTHMS, 0), "(N"
+    for index in sorted(steps):
+        for name, step in steps[index]:
+            depth[name] += step
+        rhythm = next((RHYTHMS[name] for name in RHYTHMS if depth[name]), "(N")
+        if rhythm != current:
+            yield index, "+", 0, rhythm
+            current = rhythm
+
+
+def marks(found: Detection) -> list[Mark]:
+    """The annotations of a `.beat` file, in no particular order."""
+    out: list[Mark] = [(0, "+", 0, "(N")] if len(found.beats) else []
+    out += _rhythm_marks(found.alerts)
+    onsets = {stretch.onset for stretch in found.unreadable}
+    for stretch in found.unreadable:
+        out.append((stretch.onset, "~", _ALL_SIGNALS_UNREADABLE, stretch.cause))
+        if stretch.end is not None and stretch.end not in onsets:
+            out.append((stretch.end, "~", 0, ""))
+    # The plain detector finds no beats: each of its alerts is its guess at a PVC.
+    out += [(alert.onset, "V", 0, alert.name) for alert in found.alerts if alert.name == "anomaly"]
+    beats = zip(found.beats.tolist(), found.labels.tolist(), strict=True)
+    return out + [(index, label, 0, "") for index, label in beats]
+
+
+def marks_of_row(row: Sequence[int]) -> list[Mark]:
+    """What one row adds to a `.beat` file, taken alone: overlapping episodes need `marks`."""
+    kind, index, code, phase = row[:4]
+    if kind == events.BEAT:
+        return [(index, events.BEAT_LABELS[code], 0, "")]
+    if kind == events.QUALITY:
+        cause = events.QUALITY_NAMES[code]
+        return [(index, "~", _ALL_SIGNALS_UNREADABLE, cause) if code else (index, "~", 0, "")]
+    name = events.ALERT_NAMES[code] if kind == events.ALERT else None
+    if name in RHYTHMS:
+        return [
+            (index + 1, "+", 0, "(N") if phase == events.END else (index, "+", 0, RHYTHMS[name])
+        ]
+    return [(index, "V", 0, name)] if name == "anomaly" and phase != events.END else []
+
+
+def _measurement_table(found: Detection) -> str:
+    peaks = [f"{wave.lower()}_{what}" for what in ("ms", "height") for wave in PEAKS]
+    lines = [",".join(["sample", "time_s", *INTERVALS, "confidence", *peaks])]
+    for each in found.measurements:
+        cells = [each.index, f"{each.index / found.fs:.3f}"]
+        cells += [getattr(each, name) or "" for name in (*INTERVALS, "confidence")]
+        cells += [each.peak_times_ms.get(wave, "") for wave in PEAKS]
+        cells += [f"{each.peak_heights[w]:.4g}" if w in each.peak_heights else "" for w in PEAKS]
+        lines.append(",".join(map(str, cells)))
+    return "\n".join(lines) + "\n"
+
+
+def write(found: Detection, folder: Path, name: str, notes: Sequence[Mark] = ()) -> list[Path]:
+    """Write NAME.beat, with any further `notes`, NAME.alerts.csv and NAME.measurements.csv."""
+    beat_file, alert_file = folder / f"{name}.beat", folder / f"{name}.alerts.csv"
+    write_annotations(beat_file, [*marks(found), *notes])
+    lines = ["alert,priority,onset_sample,end_sample,onset_s,measure,delay_s"] + [
+        f"{a.name},{a.priority},{a.onset},{'' if a.end is None else a.end},"
+        f"{a.onset / found.fs:.3f},{a.measure},{a.delay_s}"
+        for a in found.alerts
+    ]
+    write_atomic(alert_file, "\n".join(lines) + "\n")
+    write_atomic(measurement_file := folder / f"{name}.measurements.csv", _measurement_table(found))
+    return [beat_file, alert_file, measurement_file]
