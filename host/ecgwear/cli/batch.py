@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar, cast
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import typer
 
@@ -24,14 +24,6 @@ if TYPE_CHECKING:
     from ecgwear.jobs.batch import Item, Journal, Outcome, Spread, Unfinished
 
 _R = TypeVar("_R")
-
-Scheduler = Annotated[
-    str | None,
-    typer.Option(
-        metavar="ADDRESS", help="Run on this Dask cluster, which must see the same files."
-    ),
-]
-Resume = Annotated[bool, typer.Option("--resume", help="Skip what an earlier run finished.")]
 
 
 def run_each(

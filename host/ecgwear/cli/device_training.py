@@ -2,16 +2,12 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
 from ecgwear.cli import output
 from ecgwear.errors import EcgwearError
-
-ForDevice = Annotated[
-    bool, typer.Option("--for-device", help="Fit a model of the board's size, for `export`.")
-]
 
 
 def refuse(context: typer.Context, *names: str) -> None:

@@ -1,5 +1,6 @@
-"""Arguments and options that mean the same in every command."""
+"""Arguments and options that two or more commands share, each declared once."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,16 @@ import typer
 from ecgwear.errors import EcgwearError
 
 _RECORD_HELP = "A file, or a PhysioNet record such as mitdb/208."
+
+
+class EmissionKind(StrEnum):
+    NETWORK = "network"
+    MIXTURE = "mixture"
+
+
+class FeatureKind(StrEnum):
+    CONTEXT = "context"
+    SPARSE = "sparse"
 
 
 def _ours_or_new(path: Path) -> Path:
@@ -22,21 +33,38 @@ def _ours_or_new(path: Path) -> Path:
     return path
 
 
+# Reading records
 Record = Annotated[str, typer.Argument(metavar="RECORD", help=_RECORD_HELP)]
 Records = Annotated[list[str], typer.Argument(metavar="RECORD...", help=_RECORD_HELP)]
 Lead = Annotated[
     str | None, typer.Option(help="The lead's name, or its number from 0. Default: the first ECG.")
 ]
 Fs = Annotated[float | None, typer.Option(help="Samples per second, if the file does not say.")]
+PlayedRecord = Annotated[
+    str | None,
+    typer.Argument(metavar="[RECORD]", help=f"{_RECORD_HELP} Default: five minutes of that one."),
+]
+
+# Results
 OutDir = Annotated[Path, typer.Option("--out", help="The folder to write to.", file_okay=False)]
 OutFile = Annotated[
     Path,
     typer.Option("--out", help="The file to write.", dir_okay=False, callback=_ours_or_new),
 ]
-Model = Annotated[Path | None, typer.Option(help="A model file. Default: the shipped one.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is already there.")]
+
+# Many records
 Jobs = Annotated[int | None, typer.Option(min=1, help="Processes to use. Default: one a core.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", help="Run on this Dask cluster, which must see the same files."
+    ),
+]
+Resume = Annotated[bool, typer.Option("--resume", help="Skip what an earlier run finished.")]
+
+# Boards
 Device = Annotated[
     str | None,
     typer.Option(help="A board's name or address, or sim:PORT. Default: the only one in range."),
@@ -48,10 +76,16 @@ Settings = Annotated[
 Tables = Annotated[
     Path | None, typer.Option(help="A table file from `export`. Default: the shipped models.")
 ]
+Port = Annotated[
+    str | None, typer.Option(help="The board's serial port. Default: the only one on USB.")
+]
+Live = Annotated[bool, typer.Option("--live", help="Show the ECG in a browser as it comes.")]
+
+# Running and scoring models
+Model = Annotated[Path | None, typer.Option(help="A model file. Default: the shipped one.")]
 Mode = Annotated[
     str | None, typer.Option(help="The detector: monitor (the default), or the thesis's plain one.")
 ]
-Live = Annotated[bool, typer.Option("--live", help="Show the ECG in a browser as it comes.")]
 Marks = Annotated[
     str | None,
     typer.Option(
@@ -60,4 +94,23 @@ Marks = Annotated[
         help="The extension of the expert's marks. Default: the lead's name, q1c or wave.",
     ),
 ]
+BeatMarks = Annotated[
+    str, typer.Option("--marks", metavar="EXT", help="The extension of the reference annotations.")
+]
+TestExt = Annotated[str, typer.Option(help="The extension of the files in --test.")]
+
+# Training
 Seed = Annotated[int, typer.Option(min=0, help="The same seed and records give the same model.")]
+ForDevice = Annotated[
+    bool, typer.Option("--for-device", help="Fit a model of the board's size, for `export`.")
+]
+Emissions = Annotated[
+    EmissionKind, typer.Option(help="A neural network, or the paper's Gaussian mixtures.")
+]
+Wavelet = Annotated[
+    str | None, typer.Option(help="For mixtures: a PyWavelets name, or raw. Default: coif1.")
+]
+Steps = Annotated[int | None, typer.Option(min=1, help="For a network: the batches to train on.")]
+Features = Annotated[
+    FeatureKind, typer.Option(help="A small network's, or the paper's sparse codes.")
+]

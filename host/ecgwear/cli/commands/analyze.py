@@ -7,7 +7,7 @@ from typing import Any
 
 from ecgwear.cli import options, output
 from ecgwear.cli.app import RECORDINGS, app
-from ecgwear.cli.batch import Resume, Scheduler, exit_if_failed, run_each
+from ecgwear.cli.batch import exit_if_failed, run_each
 
 _COLUMNS = (
     "Record",
@@ -29,8 +29,8 @@ def analyze(
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
-    scheduler: Scheduler = None,
-    resume: Resume = False,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
     json: options.Json = False,
 ) -> None:
     """Write a Holter report for each recording, and a table if there are several."""

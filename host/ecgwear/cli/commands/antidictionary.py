@@ -7,7 +7,7 @@ import typer
 
 from ecgwear.cli import options, output
 from ecgwear.cli.app import reproduce, train
-from ecgwear.cli.batch import Resume, Scheduler, spread
+from ecgwear.cli.batch import spread
 from ecgwear.errors import EcgwearError
 
 _Rows = dict[str, Any]
@@ -170,8 +170,8 @@ def reproduce_antidictionary(
         list[str] | None, typer.Option(help="Only this MIT-BIH record, such as 228. Repeatable.")
     ] = None,
     jobs: options.Jobs = None,
-    scheduler: Scheduler = None,
-    resume: Resume = False,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
     json: options.Json = False,
 ) -> None:
     """Frías Pimentel's Tables 5.2, 5.3, 5.5 and 7.1, with ROC curves and the machines."""

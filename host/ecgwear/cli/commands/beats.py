@@ -9,16 +9,13 @@ import typer
 
 from ecgwear.cli import options, output
 from ecgwear.cli.app import evaluate, train
-from ecgwear.cli.batch import Resume, Scheduler, run_batch
+from ecgwear.cli.batch import run_batch
 from ecgwear.errors import EcgwearError
 
 if TYPE_CHECKING:
     from ecgwear.evaluation.beats import Score
     from ecgwear.jobs.batch import Item
 
-Marks = Annotated[
-    str, typer.Option("--marks", metavar="EXT", help="The extension of the reference annotations.")
-]
 
 _BEAT_COLUMNS = {
     "qrs_se": "QRS Se",
@@ -80,17 +77,17 @@ def evaluate_beats(
             file_okay=False, help="The folder of files to score. Default: run the monitor."
         ),
     ] = None,
-    ext: Annotated[str, typer.Option(help="The extension of the files in --test.")] = "beat",
+    ext: options.TestExt = "beat",
     model: options.Model = None,
-    marks: Marks = "atr",
+    marks: options.BeatMarks = "atr",
     start_seconds: Annotated[
         float, typer.Option(min=0, max=1e7, help="Where scoring starts. EC57 says five minutes in.")
     ] = 300,
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
-    scheduler: Scheduler = None,
-    resume: Resume = False,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
     json: options.Json = False,
 ) -> None:
     """Score beats and rhythms against reference annotations, by ANSI/AAMI EC57."""
@@ -134,7 +131,7 @@ def train_beats(
         list[str] | None,
         typer.Option(metavar="RECORD", help="Noise to mix in, such as nstdb/em. May be repeated."),
     ] = None,
-    marks: Marks = "atr",
+    marks: options.BeatMarks = "atr",
     lead: options.Lead = None,
     fs: options.Fs = None,
     json: options.Json = False,

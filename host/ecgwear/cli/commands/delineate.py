@@ -8,7 +8,7 @@ import typer
 
 from ecgwear.cli import options, output
 from ecgwear.cli.app import RECORDINGS, app
-from ecgwear.cli.batch import Scheduler, run_batch
+from ecgwear.cli.batch import run_batch
 from ecgwear.errors import EcgwearError
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ def delineate(
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
-    scheduler: Scheduler = None,
+    scheduler: options.Scheduler = None,
     json: options.Json = False,
 ) -> None:
     """Mark each beat's waves, and measure its PR, QRS and QT with a confidence."""

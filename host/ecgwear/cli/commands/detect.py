@@ -8,7 +8,7 @@ import typer
 
 from ecgwear.cli import options, output
 from ecgwear.cli.app import RECORDINGS, app
-from ecgwear.cli.batch import Scheduler, run_batch
+from ecgwear.cli.batch import run_batch
 
 if TYPE_CHECKING:
     from ecgwear.jobs.batch import Item
@@ -45,7 +45,7 @@ def detect(
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
-    scheduler: Scheduler = None,
+    scheduler: options.Scheduler = None,
     json: options.Json = False,
 ) -> None:
     """Run the board's monitor on records: beats, their labels, and alerts."""

@@ -14,10 +14,6 @@ from ecgwear.errors import EcgwearError
 if TYPE_CHECKING:
     from ecgwear.board.install import Outcome
 
-_Port = Annotated[
-    str | None, typer.Option(help="The board's serial port. Default: the only one on USB.")
-]
-
 
 @dataclass(frozen=True)
 class _Terminal:
@@ -59,7 +55,7 @@ def _say_outcome(outcome: "Outcome") -> None:
 
 @app.command(rich_help_panel=BOARD)
 def flash(
-    port: _Port = None,
+    port: options.Port = None,
     image: Annotated[
         Path | None,
         typer.Option(
@@ -108,7 +104,7 @@ def flash(
 
 
 @app.command(rich_help_panel=BOARD)
-def selftest(port: _Port = None, json: options.Json = False) -> None:
+def selftest(port: options.Port = None, json: options.Json = False) -> None:
     """Measure a flashed board over USB: its kernels, heap, sampling and card."""
     from ecgwear.board import ports
     from ecgwear.board.selftest import selftest as run

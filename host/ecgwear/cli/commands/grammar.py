@@ -10,8 +10,8 @@ import typer
 
 from ecgwear.cli import options, output, peak_tables
 from ecgwear.cli.app import evaluate, reproduce, train
-from ecgwear.cli.batch import Resume, Scheduler, run_batch, spread
-from ecgwear.cli.device_training import ForDevice, refuse, train_for_device
+from ecgwear.cli.batch import run_batch, spread
+from ecgwear.cli.device_training import refuse, train_for_device
 
 if TYPE_CHECKING:
     from ecgwear.evaluation.peak_scores import Tally
@@ -19,26 +19,16 @@ if TYPE_CHECKING:
     from ecgwear.models.grammar.noise import NoiseBank
 
 
-class Features(StrEnum):
-    CONTEXT = "context"
-    SPARSE = "sparse"
-
-
 class GrammarName(StrEnum):
     BEATS = "beats"
     PAPER = "paper"
-
-
-FeaturesOption = Annotated[
-    Features, typer.Option(help="A small network's, or the paper's sparse codes.")
-]
 
 
 def _train(
     family: str,
     records: list[str],
     out: Path,
-    features: Features,
+    features: options.FeatureKind,
     grammar: GrammarName | None,
     seed: int,
     json: bool,
@@ -67,8 +57,8 @@ def crf_cfg(
     grammar: Annotated[
         GrammarName, typer.Option(help="Whole cardiac cycles, or the paper's waves in any order.")
     ] = GrammarName.BEATS,
-    features: FeaturesOption = Features.CONTEXT,
-    for_device: ForDevice = False,
+    features: options.Features = options.FeatureKind.CONTEXT,
+    for_device: options.ForDevice = False,
     seed: options.Seed = 0,
     marks: options.Marks = None,
     lead: options.Lead = None,
@@ -91,7 +81,7 @@ def baseline(
     context: typer.Context,
     records: options.Records,
     out: options.OutFile,
-    features: FeaturesOption = Features.CONTEXT,
+    features: options.Features = options.FeatureKind.CONTEXT,
     seed: options.Seed = 0,
     marks: options.Marks = None,
     lead: options.Lead = None,
@@ -126,8 +116,8 @@ def peaks(
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
-    scheduler: Scheduler = None,
-    resume: Resume = False,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
     json: options.Json = False,
 ) -> None:
     """Score a model's peak labels against an expert's wave marks."""
@@ -166,13 +156,13 @@ def grammar(
         list[str] | None,
         typer.Argument(metavar="[RECORD]...", help="Records with wave marks. Default: qtdb ludb."),
     ] = None,
-    features: FeaturesOption = Features.SPARSE,
+    features: options.Features = options.FeatureKind.SPARSE,
     marks: options.Marks = None,
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
-    scheduler: Scheduler = None,
-    resume: Resume = False,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
     json: options.Json = False,
 ) -> None:
     """Nguyen, Adams, Natarajan and Marlin: accuracies, confusion matrices and the paired test."""

@@ -1,6 +1,5 @@
 """`train hmm`, `train hsmm`, `evaluate waves` and `reproduce markov`."""
 
-from enum import StrEnum
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,27 +8,14 @@ import typer
 
 from ecgwear.cli import options, output, wave_tables
 from ecgwear.cli.app import evaluate, reproduce, train
-from ecgwear.cli.batch import Resume, Scheduler, run_batch, spread
-from ecgwear.cli.device_training import ForDevice, refuse, train_for_device
+from ecgwear.cli.batch import run_batch, spread
+from ecgwear.cli.device_training import refuse, train_for_device
 from ecgwear.errors import EcgwearError
 
 if TYPE_CHECKING:
     from ecgwear.evaluation.wave_scores import Comparison
     from ecgwear.jobs.batch import Item
 
-
-class Emissions(StrEnum):
-    NETWORK = "network"
-    MIXTURE = "mixture"
-
-
-EmissionsOption = Annotated[
-    Emissions, typer.Option(help="A neural network, or the paper's Gaussian mixtures.")
-]
-Wavelet = Annotated[
-    str | None, typer.Option(help="For mixtures: a PyWavelets name, or raw. Default: coif1.")
-]
-Steps = Annotated[int | None, typer.Option(min=1, help="For a network: the batches to train on.")]
 
 _ADAPTING_STEPS = 300
 
@@ -47,7 +33,7 @@ def _train(
     from ecgwear.models import store
     from ecgwear.models.markov import mixtures, training
 
-    is_network = choices["emissions"] == Emissions.NETWORK
+    is_network = choices["emissions"] == options.EmissionKind.NETWORK
     if is_network and wavelet:
         raise EcgwearError("A network takes no --wavelet. Add --emissions mixture, or drop it.")
     if not is_network and (steps or choices.get("start_from")):
@@ -78,13 +64,13 @@ def hmm(
     context: typer.Context,
     records: options.Records,
     out: options.OutFile,
-    emissions: EmissionsOption = Emissions.MIXTURE,
-    wavelet: Wavelet = None,
+    emissions: options.Emissions = options.EmissionKind.MIXTURE,
+    wavelet: options.Wavelet = None,
     median_ms: Annotated[
         float, typer.Option(min=0, max=200, help="The width of a median filter over the states.")
     ] = 0,
-    for_device: ForDevice = False,
-    steps: Steps = None,
+    for_device: options.ForDevice = False,
+    steps: options.Steps = None,
     seed: options.Seed = 0,
     marks: options.Marks = None,
     lead: options.Lead = None,
@@ -107,13 +93,13 @@ def hsmm(
     context: typer.Context,
     records: options.Records,
     out: options.OutFile,
-    emissions: EmissionsOption = Emissions.NETWORK,
-    wavelet: Wavelet = None,
+    emissions: options.Emissions = options.EmissionKind.NETWORK,
+    wavelet: options.Wavelet = None,
     adapt: Annotated[
         bool, typer.Option("--adapt", help="Start from the shipped model: best for few records.")
     ] = False,
-    for_device: ForDevice = False,
-    steps: Steps = None,
+    for_device: options.ForDevice = False,
+    steps: options.Steps = None,
     seed: options.Seed = 0,
     marks: options.Marks = None,
     lead: options.Lead = None,
@@ -162,7 +148,7 @@ def waves(
     test: Annotated[
         Path | None, typer.Option(file_okay=False, help="Score the files in this folder instead.")
     ] = None,
-    ext: Annotated[str, typer.Option(help="The extension of the files in --test.")] = "wave",
+    ext: options.TestExt = "wave",
     noise: Annotated[
         str | None, typer.Option(metavar="RECORD", help="Add this noise, such as nstdb/em.")
     ] = None,
@@ -173,8 +159,8 @@ def waves(
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
-    scheduler: Scheduler = None,
-    resume: Resume = False,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
     json: options.Json = False,
 ) -> None:
     """Score a model's wave marks, or those in files, against an expert's."""
@@ -222,8 +208,8 @@ def markov(
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
-    scheduler: Scheduler = None,
-    resume: Resume = False,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
     json: options.Json = False,
 ) -> None:
     """Hughes, Tarassenko and Roberts: Tables 1 to 3, and the histograms of durations."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ecgwear.cli import options, output
 from ecgwear.cli.app import RECORDINGS, app
-from ecgwear.cli.batch import Scheduler, run_batch
+from ecgwear.cli.batch import run_batch
 
 if TYPE_CHECKING:
     from ecgwear.jobs.batch import Item
@@ -41,7 +41,7 @@ def peaks(
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
-    scheduler: Scheduler = None,
+    scheduler: options.Scheduler = None,
     json: options.Json = False,
 ) -> None:
     """Label the P, Q, R, S and T peaks."""

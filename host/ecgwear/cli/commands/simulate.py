@@ -22,13 +22,6 @@ if TYPE_CHECKING:
     from ecgwear.sim.home import Home
 
 _DEMO_S = 12
-_Record = Annotated[
-    str | None,
-    typer.Argument(
-        metavar="[RECORD]",
-        help="A file, or a PhysioNet record such as mitdb/208. Default: five minutes of that one.",
-    ),
-]
 _SPEED_HELP = "How many times as fast as the wall's the board's clock runs, at most."
 
 
@@ -88,7 +81,7 @@ def _program() -> str:
 
 @app.command(rich_help_panel=BOARD)
 def demo(
-    record: _Record = None,
+    record: options.PlayedRecord = None,
     out: options.OutDir = Path("demo"),
     seconds: Annotated[
         float | None, typer.Option(callback=_positive, help="Play only this much of the record.")
@@ -149,7 +142,7 @@ def demo(
 
 @app.command(rich_help_panel=BOARD)
 def simulate(
-    record: _Record = None,
+    record: options.PlayedRecord = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="Default: any free one.")] = 0,
     speed: Annotated[float, typer.Option(callback=_positive, help=_SPEED_HELP)] = 1,
     settings: options.Settings = None,
