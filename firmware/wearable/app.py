@@ -55,8 +55,8 @@ class Wearable:
         indicator = Indicator(settings)
         self.analysis = Analysis(settings, health, ring, radio, indicator)
         self.recorder = Recorder(card, ring, health)
-        self.streamer = Streamer(settings["profile"], radio, ring, health)
-        control = Control(self)
+        streamer = Streamer(settings["profile"], radio, ring, health)
+        control = Control(radio, ring, card, streamer, self.begin_segment, self.reboot)
         self.source: Any
         if settings["source"] == "card":
             from wearable.replay import Replay
@@ -72,7 +72,7 @@ class Wearable:
             self.source.poll,
             control.poll,
             self.analysis.poll,
-            self.streamer.poll,
+            streamer.poll,
             control.transfer.poll,
         )
         status = Status(settings, radio, ring, health)

@@ -7,14 +7,16 @@ from micropython import const
 
 from ecgcore import wire
 from wearable import flash
-from wearable.card import recording_path
+from wearable.card import Card, recording_path
+from wearable.radio import Radio
+from wearable.ring import Ring
+from wearable.streamer import Streamer
 from wearable.transfer import Transfer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
-
-    from wearable.app import Wearable
 
 _REBOOT_AFTER_MS = const(500)  # time for the reply to leave
 _ENOENT = const(2)
@@ -27,19 +29,27 @@ def _fields(layout: str, payload: bytes) -> tuple:
 
 
 class Control:
-    def __init__(self, board: "Wearable") -> None:
-        self._board = board
-        self.transfer = Transfer(board.radio)
+    def __init__(
+        self,
+        radio: Radio,
+        ring: Ring,
+        card: Card,
+        streamer: Streamer,
+        begin_segment: "Callable[[], bool]",
+        reboot: "Callable[[], None]",
+    ) -> None:
+        self._radio, self._ring, self._card, self._streamer = radio, ring, card, streamer
+        self._begin_segment, self._reboot = begin_segment, reboot
+        self.transfer = Transfer(radio)
         self._link = -1
         self._reply = b""
         self._upload: Any = None
         self._reboot_ms: int | None = None
 
     def poll(self, now_ms: int) -> None:
-        board = self._board
-        radio = board.radio
+        radio = self._radio
         if self._reboot_ms is not None and ticks_diff(now_ms, self._reboot_ms) >= _REBOOT_AFTER_MS:
-            board.reboot()
+            self._reboot()
         if self._link != radio.link:
             self._link, self._reply = radio.link, b""
             self._close_upload()
@@ -62,23 +72,22 @@ class Control:
         return result if isinstance(result, bytes) else bytes((result,))
 
     def _carry_out(self, command: int, payload: bytes, now_ms: int) -> int | bytes:
-        board = self._board
         if command == wire.START:
             return self._start(*_fields("<III", payload))
         if command == wire.STOP:
-            board.streamer.stop()
+            self._streamer.stop()
         elif command == wire.LIST:
             after = _fields("<I", payload)[0]
             best = None
-            for found in board.card.recordings():
+            for found in self._card.recordings():
                 if found[0] > after and (best is None or found < best):
                     best = found
             if best is None:
-                return wire.NOT_FOUND if board.card.ready else wire.FAILED
+                return wire.NOT_FOUND if self._card.ready else wire.FAILED
             return struct.pack("<BII", wire.OK, best[0], best[1] // wire.BLOCK_BYTES)
         elif command == wire.READ:
             segment, first, count = _fields("<IIH", payload)
-            if not board.card.ready:
+            if not self._card.ready:
                 return wire.FAILED
             total = self.transfer.send_blocks(recording_path(segment), first, count)
             return struct.pack("<BI", wire.OK, total)
@@ -93,28 +102,27 @@ class Control:
             self._upload.write(_fields("<H", payload[:2])[0], payload[2:])
         elif command == wire.UPLOAD_COMMIT and self._upload:
             upload, self._upload = self._upload, None
-            upload.commit(board.settings["secure"])
+            upload.commit(self._radio.secure)
         elif command == wire.REBOOT and payload == b"boot":
             self._reboot_ms = now_ms
         elif command == wire.FORGET and payload == b"bond":
-            board.radio.bonds.forget()
+            self._radio.bonds.forget()
         else:
             return wire.INVALID if wire.START <= command <= wire.FORGET else wire.UNKNOWN
         return wire.OK
 
     def _start(self, segment: int, index: int, event: int) -> int:
-        board = self._board
-        ring = board.ring
+        ring = self._ring
         if segment and segment == ring.segment:
-            board.streamer.start(index, event)
+            self._streamer.start(index, event)
         elif ring.ended:
-            if not board.begin_segment():
+            if not self._begin_segment():
                 return wire.NOT_FOUND
-            board.streamer.start(0, 0)
+            self._streamer.start(0, 0)
         elif segment:  # the central knew an earlier segment, and wants all of this one
-            board.streamer.start(0, 0)
+            self._streamer.start(0, 0)
         else:
-            board.streamer.start(ring.head, ring.event_count)
+            self._streamer.start(ring.head, ring.event_count)
         return wire.OK
 
     def _close_upload(self) -> None:

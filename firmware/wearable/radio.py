@@ -45,7 +45,7 @@ _STRANGER_MS = const(30_000)  # then the board's one connection is freed for its
 class Radio:
     def __init__(self, settings: dict, health: Health) -> None:
         self._health = health
-        self._secure = settings["secure"]
+        self.secure = settings["secure"]
         self.bonds = Bonds(settings["button_pin"])
         self.requests: list[bytes] = []
         self.link = 0  # changes whenever trust does, so that others drop what they were doing
@@ -68,8 +68,8 @@ class Radio:
 
     def _register(self, battery: bool) -> None:
         ble, uuid = self._ble, bluetooth.UUID
-        read = _READ | (_READ_ENCRYPTED if self._secure else 0)
-        write = _WRITE | (_WRITE_ENCRYPTED if self._secure else 0)
+        read = _READ | (_READ_ENCRYPTED if self.secure else 0)
+        write = _WRITE | (_WRITE_ENCRYPTED if self.secure else 0)
         flags = (_NOTIFY, _NOTIFY, write | _NOTIFY, read, read, _NOTIFY)
         services = [
             (uuid(0x180D), [(uuid(0x2A37), _NOTIFY)]),
@@ -93,7 +93,7 @@ class Radio:
         if self._connection is None and event in (_CONNECT, _MTU_EXCHANGED, _ENCRYPTION_UPDATE):
             # ESP-IDF can report either of the others before the connection itself.
             self._connection, self._connected_ms, self._challenged = data[0], ticks_ms(), False
-            self._trust(not self._secure)
+            self._trust(not self.secure)
         if event == _CONNECT or event == _DISCONNECT:
             self._advertising = False
         if data[0] != self._connection:
@@ -113,7 +113,7 @@ class Radio:
             self._connection, self.payload_bytes, self.bonds.hidden = None, 20, ()
         elif event == _MTU_EXCHANGED:
             self.payload_bytes = min(data[1] - 3, _LARGEST_PAYLOAD)
-        elif event == _ENCRYPTION_UPDATE and self._secure:
+        elif event == _ENCRYPTION_UPDATE and self.secure:
             _, encrypted, _, bonded, key_bytes = data
             self._trust(bool(encrypted and bonded and key_bytes == 16))
         return None
