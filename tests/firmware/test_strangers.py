@@ -12,8 +12,8 @@ from ecgcore import settings, wire
 from ecgwear.errors import EcgwearError
 from ecgwear.link import manage
 from ecgwear.link.connection import Refused, connect
+from ecgwear.link.loopback import bond_file
 from ecgwear.link.radio import Radio
-from ecgwear.sim import central as backend
 from ecgwear.sim.process import Conditions, Link
 from ecgwear.sim.simulator import simulate
 from tests.boards import replaying, worn
@@ -94,7 +94,7 @@ def test_bonds_need_the_button_outlast_a_reboot_and_can_be_cleared(tmp_path):
             assert not (await manage.status_after_boot(Radio(simulator.device))).pairing_open
 
             # Someone who takes the wearer's address, without the key, displaces nothing.
-            keys = backend.bond_file(home.address)
+            keys = bond_file(home.address)
             wearers = keys.read_bytes()
             keys.unlink()
             await refused(simulator)

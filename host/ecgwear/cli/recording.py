@@ -34,7 +34,7 @@ async def record(
             output.note(f"Live view: {view.url}", "bold")
             listeners.append(view)
         if options.lsl:
-            from ecgwear.web.lsl import LslOutlet
+            from ecgwear.link.lsl import LslOutlet
 
             listeners.append(await stack.enter_async_context(LslOutlet()))
         items = await stack.enter_async_context(aclosing(capture(device, seconds=options.seconds)))

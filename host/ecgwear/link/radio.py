@@ -15,9 +15,9 @@ from bleak.exc import BleakBluetoothNotAvailableError, BleakError
 from ecgcore import wire
 from ecgwear.errors import EcgwearError
 
+SIMULATOR = "sim:"
 SCAN_S = 5.0
 _OTHERS_S = 1.5  # how long to listen for a second board, once one is heard
-_SIMULATOR = "sim:"
 _INSTEAD = "To try ecgwear without a board, run `ecgwear demo`."
 _REMEDIES = {
     "POWERED_OFF": "Bluetooth is off. Turn it on.",
@@ -44,8 +44,8 @@ class Radio:
     def __init__(self, device: str | None = None) -> None:
         self._wanted = device
         self._port: int | None = None
-        if device and device.startswith(_SIMULATOR):
-            port = device.removeprefix(_SIMULATOR)
+        if device and device.startswith(SIMULATOR):
+            port = device.removeprefix(SIMULATOR)
             if not (port.isdecimal() and 0 < int(port) < 1 << 16):
                 raise EcgwearError(f"{device} has no port. Give what `ecgwear simulate` printed.")
             self._wanted, self._port = None, int(port)
@@ -53,9 +53,9 @@ class Radio:
     def _backend(self, role: str) -> dict[str, Any]:
         if self._port is None:
             return {}
-        from ecgwear.sim import central
+        from ecgwear.link import loopback  # Bumble is slow to load
 
-        return {"backend": getattr(central, role), "port": self._port}
+        return {"backend": getattr(loopback, role), "port": self._port}
 
     def _no_adapter(self, error: Exception) -> EcgwearError:
         if self._port is not None:

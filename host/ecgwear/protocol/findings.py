@@ -1,13 +1,14 @@
 """A detector's event rows as beats, alerts and unreadable stretches."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ecgcore import events
+from ecgwear.protocol.stream import Event
 
 PRIORITIES = ("low", "medium", "high")
 
@@ -82,6 +83,25 @@ def measurement_of(row: Sequence[int]) -> Measurement:
 def peaks_of(row: Sequence[int]) -> dict[str, int]:
     """The values of a PEAK_TIMES or PEAK_HEIGHTS row, for the waves that were found."""
     return {wave: value for wave, value in zip(PEAKS, row[2:], strict=True) if value != _ABSENT}
+
+
+def describe(event: Event) -> dict[str, Any] | None:
+    """An event as plain data, or None for a kind that is not shown."""
+    code, phase = event.values[:2]
+    place = {"index": event.index}
+    if event.kind == events.BEAT:
+        return {"type": "beat", "label": events.BEAT_LABELS[code], "rr_ms": phase or None} | place
+    if event.kind == events.QUALITY:
+        return {"type": "quality", "cause": events.QUALITY_NAMES[code]} | place
+    if event.kind == events.INTERVALS:
+        measured = asdict(measurement_of(event.row))
+        return {"type": "intervals"} | {k: v for k, v in measured.items() if "peak" not in k}
+    if event.kind == events.ALERT:
+        alert = alert_of(event.row)
+        phases = {events.ONSET: "onset", events.END: "end", events.INSTANT: "instant"}
+        state = {"phase": phases[phase], "priority": alert.priority, "measure": alert.measure}
+        return {"type": "alert", "name": alert.name} | state | place
+    return None
 
 
 def _measurements(table: NDArray[np.int64], gain: float | None) -> list[Measurement]:

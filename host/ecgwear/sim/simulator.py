@@ -12,7 +12,8 @@ from bumble.link import LocalLink
 from bumble.transport.common import PacketParser
 
 from ecgwear.errors import EcgwearError
-from ecgwear.sim.central import bond_file
+from ecgwear.link.loopback import bond_file
+from ecgwear.link.radio import SIMULATOR
 from ecgwear.sim.home import Home
 from ecgwear.sim.peripheral import Peripheral
 from ecgwear.sim.process import BoardProcess, Conditions
@@ -105,7 +106,7 @@ async def simulate(home: Home, conditions: Conditions, port: int = 0) -> AsyncIt
             running = tasks.create_task(board.run(peripheral))
             try:
                 await peripheral.advertising.wait()
-                yield Simulator(f"sim:{server.sockets[0].getsockname()[1]}", board)
+                yield Simulator(f"{SIMULATOR}{server.sockets[0].getsockname()[1]}", board)
             finally:
                 await board.switch_off(running)
     except BaseExceptionGroup as group:

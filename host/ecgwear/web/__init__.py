@@ -1,1 +1,1 @@
-"""Listeners that show a capture as it runs: in a browser, or on Lab Streaming Layer."""
+"""A capture in the browser, as it runs."""

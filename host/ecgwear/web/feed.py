@@ -12,8 +12,8 @@ from itertools import islice
 from typing import Any
 
 from ecgcore import events
-from ecgwear.protocol import findings
-from ecgwear.protocol.stream import Event, Health, Item, Samples, Segment
+from ecgwear.protocol.findings import describe
+from ecgwear.protocol.stream import Health, Item, Samples, Segment
 from ecgwear.report.wording import ALERT_TITLES
 
 HISTORY_S = 600
@@ -21,25 +21,6 @@ HISTORY_S = 600
 _MOST_MESSAGES = 60_000
 _MOST_OLD_FINDINGS = 1000
 _MESSAGES_A_BATCH = 500
-
-
-def describe(event: Event) -> dict[str, Any] | None:
-    """An event as plain data, or None for a kind that is not shown."""
-    code, phase = event.values[:2]
-    place = {"index": event.index}
-    if event.kind == events.BEAT:
-        return {"type": "beat", "label": events.BEAT_LABELS[code], "rr_ms": phase or None} | place
-    if event.kind == events.QUALITY:
-        return {"type": "quality", "cause": events.QUALITY_NAMES[code]} | place
-    if event.kind == events.INTERVALS:
-        measured = asdict(findings.measurement_of(event.row))
-        return {"type": "intervals"} | {k: v for k, v in measured.items() if "peak" not in k}
-    if event.kind == events.ALERT:
-        alert = findings.alert_of(event.row)
-        phases = {events.ONSET: "onset", events.END: "end", events.INSTANT: "instant"}
-        state = {"phase": phases[phase], "priority": alert.priority, "measure": alert.measure}
-        return {"type": "alert", "name": alert.name} | state | place
-    return None
 
 
 class Feed:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ecgwear.errors import EcgwearError
+from ecgwear.protocol.findings import describe
 from ecgwear.protocol.stream import Event, Item, Samples, Segment
 from ecgwear.records.recording import INVALID
-from ecgwear.web.feed import describe
 
 _FAREWELL_S = 0.5
 # Samples can arrive late but never early, so their clock follows the earliest arrivals: it gives

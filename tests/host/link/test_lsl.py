@@ -8,8 +8,8 @@ import pytest
 
 from ecgcore import events
 from ecgwear import EcgwearError
+from ecgwear.link.lsl import LslOutlet
 from ecgwear.protocol.stream import Event, Samples, Segment
-from ecgwear.web.lsl import LslOutlet
 
 # No multicast and no broadcast: every query goes to this computer's loopback address.
 LOOPBACK_ONLY = """
