@@ -40,7 +40,7 @@ def crc16(data: ptr8, start: int, stop: int) -> int:
     return crc
 
 
-# Rice codes of prediction residuals, as docs/formats.md specifies them. A code is at most 24
+# Rice codes of prediction residuals (docs/reference/formats.md). A code is at most 24
 # bits and follows at most 7 in its byte, so `code` fits 31 bits. `mean` stays under 2**20.
 @micropython.viper
 def pack(state: ptr32, ring: ptr16, mask: int, index: int, stop: int, out: ptr8) -> int:

@@ -1,7 +1,7 @@
 """The plain detector: differencer, quantizer, finite-state model and compression ratio.
 
 After Frías Pimentel, "Multi-type arrhythmia classification with antidictionary probability
-models", equations 4.1, 4.2, 5.2 and 5.4. docs/antidictionary.md has the table's layout.
+models", equations 4.1, 4.2, 5.2 and 5.4. docs/reference/sections.md has the table's layout.
 """
 
 import struct

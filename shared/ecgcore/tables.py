@@ -1,4 +1,5 @@
-"""The table file: versioned, checksummed sections of integer model tables (docs/formats.md)."""
+"""The table file: versioned, checksummed sections of integer model tables
+(docs/reference/formats.md)."""
 
 import struct
 from binascii import crc32

@@ -1,4 +1,5 @@
-"""The numbers and layouts of the GATT service and of card files (docs/protocol.md, formats.md)."""
+"""The numbers and layouts of the GATT service and of card files
+(docs/reference/protocol.md, docs/reference/formats.md)."""
 
 VERSION = 1
 

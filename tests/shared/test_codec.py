@@ -36,7 +36,7 @@ def _pack(values, size, step):
 
 
 def _decode_as_documented(data, count):
-    """docs/formats.md, a bit at a time."""
+    """docs/reference/formats.md, a bit at a time."""
     bits = iter(byte >> n & 1 for byte in data for n in range(8))
 
     def number(width):

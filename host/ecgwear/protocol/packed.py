@@ -1,4 +1,4 @@
-"""Undoes `ecgcore.codec.pack`. docs/formats.md specifies the code."""
+"""Undoes `ecgcore.codec.pack`. docs/reference/formats.md specifies the code."""
 
 import numba
 import numpy as np

@@ -42,7 +42,7 @@ class Samples:
 
 @dataclass(frozen=True)
 class Event:
-    """A beat, alert or other finding, as docs/protocol.md lists them. Each number comes once."""
+    """A beat, alert or other finding (docs/reference/protocol.md). Each number comes once."""
 
     number: int
     kind: int

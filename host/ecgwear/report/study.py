@@ -22,7 +22,7 @@ _HOURLY_FROM_S = 7200
 
 @dataclass(frozen=True)
 class Study:
-    """`numbers` is plain JSON, laid out as docs/analysis.md describes."""
+    """`numbers` is plain JSON, laid out as docs/reference/outputs.md describes."""
 
     recording: Recording
     rhythm: rhythm.Rhythm

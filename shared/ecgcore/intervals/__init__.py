@@ -1,4 +1,5 @@
-"""The monitor, with intervals and peaks measured on its average beat (docs/intervals.md)."""
+"""The monitor, with intervals and peaks measured on its average beat
+(docs/reference/intervals.md)."""
 
 from array import array
 

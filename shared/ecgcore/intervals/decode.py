@@ -1,4 +1,5 @@
-"""Decodes the frozen average beat, a slice at a time (docs/intervals.md has the tables' layout).
+"""Decodes the frozen average beat, a slice at a time
+(docs/reference/sections.md has the tables' layout).
 
 Both models are a small network under a lattice of seven states. With a score for every frame, the
 lattice is Viterbi's for a semi-Markov chain (Hughes et al., equation 5). With a score only where

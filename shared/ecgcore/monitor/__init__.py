@@ -1,4 +1,5 @@
-"""The self-calibrating monitor: beats, labels, signal quality and alerts (docs/monitor.md)."""
+"""The self-calibrating monitor: beats, labels, signal quality and alerts
+(docs/reference/monitor.md)."""
 
 from array import array
 

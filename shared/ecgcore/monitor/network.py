@@ -1,4 +1,4 @@
-"""Small integer perceptrons, run in place from the BEAT section (docs/monitor.md)."""
+"""Small integer perceptrons, run in place from the BEAT section (docs/reference/sections.md)."""
 
 from ecgcore.native import const, micropython, ptr16, ptr32
 from ecgcore.tables import TableError

@@ -1,4 +1,4 @@
-"""Model files of the family "beats", and their BEAT section (docs/monitor.md)."""
+"""Model files of the family "beats", and their BEAT section (docs/reference/sections.md)."""
 
 from typing import Any
 

@@ -1,1 +1,1 @@
-"""Wave and peak models of the board's size, for its average beat (docs/intervals.md)."""
+"""Wave and peak models of the board's size, for its average beat (docs/reference/intervals.md)."""

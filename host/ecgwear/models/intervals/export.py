@@ -1,4 +1,4 @@
-"""A model of the board's size as a WAVE or PEAK section (docs/intervals.md)."""
+"""A model of the board's size as a WAVE or PEAK section (docs/reference/sections.md)."""
 
 import numpy as np
 
