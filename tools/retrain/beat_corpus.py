@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ecgwear.evaluation import episodes, splits
-from ecgwear.models.beats import augment
-from ecgwear.models.beats.example import Example
 from ecgwear.records.annotations import Annotations, read_annotations
 from ecgwear.records.reader import locate
-from ecgwear.training.beat_training import read_example, read_noise
+from ecgwear.training.beats import augment
+from ecgwear.training.beats.example import Example
+from ecgwear.training.beats.training import read_example, read_noise
 
 
 def _named(database: str, names: str) -> list[str]:

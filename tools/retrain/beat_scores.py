@@ -10,8 +10,8 @@ from ecgwear.cli import output
 from ecgwear.cli.commands.beats import print_scores
 from ecgwear.evaluation import beats, episodes
 from ecgwear.evaluation.beats import Score
-from ecgwear.models.beats.trace import trace_intervals
 from ecgwear.protocol import findings
+from ecgwear.training.beats.trace import trace_intervals
 from tools.retrain import beat_corpus as corpus
 
 _IN_TIME_S = 15

@@ -13,8 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from ecgwear.cli import output
 from ecgwear.models import store
-from ecgwear.models.beats import export, training
+from ecgwear.models.beats import export
 from ecgwear.models.beats.export import Model
+from ecgwear.training.beats import rounds as training
 from tools.retrain import beat_corpus as corpus
 from tools.retrain import beat_scores as scores
 

@@ -8,10 +8,12 @@ import wfdb
 from ecgwear.errors import EcgwearError
 from ecgwear.evaluation import beats, ec57
 from ecgwear.models import store
-from ecgwear.models.beats import augment, export, training
-from ecgwear.models.beats.trace import trace
+from ecgwear.models.beats import export
 from ecgwear.records.annotations import write_annotations
-from ecgwear.training.beat_training import read_example
+from ecgwear.training.beats import augment
+from ecgwear.training.beats import rounds as training
+from ecgwear.training.beats.trace import trace
+from ecgwear.training.beats.training import read_example
 from tests.shared.monitor import rig
 
 

@@ -138,7 +138,7 @@ def train_beats(
 ) -> None:
     """Fit the monitor's networks to records with beat labels."""
     from ecgwear.models import store
-    from ecgwear.training import beat_training
+    from ecgwear.training.beats import training as beat_training
 
     stored = beat_training.train_on(
         records,

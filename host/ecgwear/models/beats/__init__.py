@@ -1,1 +1,1 @@
-"""The monitor's four networks: their inputs, their training and their integer tables."""
+"""The monitor's four networks, and their integer tables."""

@@ -14,8 +14,8 @@ from ecgcore.monitor.labels import take_interval
 from ecgcore.monitor.network import infer
 from ecgcore.monitor.stages import advance
 from ecgcore.native import glue, ptr8, ptr16, ptr32
-from ecgwear.models.beats.example import Example
 from ecgwear.models.beats.layout import CONSTANTS, NETWORKS
+from ecgwear.training.beats.example import Example
 
 _ASKED, _ANSWER, _EVENTS = (CONSTANTS[name] for name in ("ASKED", "ANSWER", "EVENTS"))
 _NOW, _NEXT_AT, _THIS_AT = (CONSTANTS[name] for name in ("NOW", "NEXT_AT", "THIS_AT"))

@@ -12,12 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear.models.beats import augment, export, inputs, network, targets
-from ecgwear.models.beats.example import Example
+from ecgwear.models.beats import export, network
 from ecgwear.models.beats.export import Model
 from ecgwear.models.beats.layout import NETWORKS
 from ecgwear.models.beats.network import LITERAL, Floats, Network
-from ecgwear.models.beats.trace import Trace, trace, trace_intervals
+from ecgwear.training.beats import augment, inputs, targets
+from ecgwear.training.beats.example import Example
+from ecgwear.training.beats.trace import Trace, trace, trace_intervals
 
 Slots = dict[str, NDArray[np.int64]]
 Progress = Callable[[Sequence[int]], Iterable[int]]

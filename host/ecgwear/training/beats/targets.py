@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from ecgwear.models.beats.example import Example, inside
 from ecgwear.models.beats.network import Floats
+from ecgwear.training.beats.example import Example, inside
 
 Samples = NDArray[np.int32]
 

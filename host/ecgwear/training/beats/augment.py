@@ -8,7 +8,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 
-from ecgwear.models.beats.example import Example
+from ecgwear.training.beats.example import Example
 
 Signal = NDArray[np.float64]
 Beats = NDArray[np.int64]

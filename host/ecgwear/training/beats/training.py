@@ -12,10 +12,12 @@ from ecgwear.evaluation import ec57, episodes
 from ecgwear.evaluation.beats import reference_of
 from ecgwear.jobs import batch
 from ecgwear.models import store
-from ecgwear.models.beats import augment, export, training
-from ecgwear.models.beats.example import Example
+from ecgwear.models.beats import export
 from ecgwear.records.reader import read
 from ecgwear.records.recording import digitize
+from ecgwear.training.beats import augment
+from ecgwear.training.beats import rounds as training
+from ecgwear.training.beats.example import Example
 
 _FEWEST_BEATS = 50
 _FEWEST_RECORDS = 10

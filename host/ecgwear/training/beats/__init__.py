@@ -1,0 +1,1 @@
+"""Training the monitor's four networks."""
