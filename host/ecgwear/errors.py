@@ -1,5 +1,7 @@
 """The one exception and the one warning that ecgwear raises on purpose."""
 
+import warnings
+
 
 class EcgwearError(Exception):
     """A failure that the user can mend. The message is one line: the cause, then the remedy."""
@@ -7,3 +9,7 @@ class EcgwearError(Exception):
 
 class EcgwearWarning(UserWarning):
     """Something the user should know about a result that was still produced."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, EcgwearWarning, stacklevel=3)

@@ -1,15 +1,16 @@
 """Takes a board, in whatever state, to running this release."""
 
-import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol
 
-from ecgwear.board import image, loader
-from ecgwear.board.plan import BONDS, MAIN, STAGE, Listing, Plan, Wish, digest
+from ecgwear.board import bundle, image, loader, ports
+from ecgwear.board.plan import BONDS, MAIN, STAGE, Listing, Plan, Wish, check_assignments, digest
 from ecgwear.board.remote import Interpreter, Remote
-from ecgwear.errors import EcgwearError, EcgwearWarning
+from ecgwear.errors import EcgwearError, warn
+from ecgwear.models import export
 
 _FIRST_BOOT_S = 20  # MicroPython formats its file system first
 
@@ -136,11 +137,10 @@ def install(
         if plan.changed or plan.stale or STAGE in listing:
             _apply(remote, plan, listing, wish, user)
     if given is None and running.name != f"MicroPython v{image.RELEASE}":
-        message = (
+        warn(
             f"The board has {running.name}, and the firmware is written for {image.RELEASE}. If "
             "pairing or the card misbehaves, give that release with --image, or use --erase."
         )
-        warnings.warn(message, EcgwearWarning, stacklevel=2)
     user.tell("Restarting the board.")
     if complaint := remote.crash_at_boot():
         raise EcgwearError(
@@ -157,3 +157,20 @@ def install(
         pairing_open=BONDS not in listing,
         settings=plan.settings,
     )
+
+
+def flash(
+    port: str | None,
+    user: User,
+    image_file: Path | None,
+    table_file: Path | None,
+    assignments: Sequence[str],
+    erase: bool,
+) -> Outcome:
+    """Install this release. What the user gave is checked before a board is looked for."""
+    check_assignments(assignments)
+    given = image.read(image_file) if image_file else None
+    own_tables = export.read_table_file(table_file) if table_file else None
+    port = ports.find(port)
+    wish = Wish(bundle.firmware(), bundle.default_tables(), own_tables, assignments)
+    return install(port, wish, user, given, erase)

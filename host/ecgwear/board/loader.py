@@ -2,11 +2,10 @@
 
 import re
 import tempfile
-import warnings
 from pathlib import Path
 
 from ecgwear.board import image, programs
-from ecgwear.errors import EcgwearError, EcgwearWarning
+from ecgwear.errors import EcgwearError, warn
 
 _FAST_BAUD, _SAFE_BAUD = 460_800, 115_200
 _ASK_S, _WRITE_S = 60, 600
@@ -89,6 +88,5 @@ def write(port: str, micropython: image.Image, erase: bool) -> None:
         try:
             _esptool(port, *command, baud=_FAST_BAUD, timeout_s=_WRITE_S)
         except EcgwearError:
-            message = f"Writing failed at {_FAST_BAUD:,} baud. Trying again at {_SAFE_BAUD:,}."
-            warnings.warn(message, EcgwearWarning, stacklevel=2)
+            warn(f"Writing failed at {_FAST_BAUD:,} baud. Trying again at {_SAFE_BAUD:,}.")
             _esptool(port, *command, timeout_s=_WRITE_S)

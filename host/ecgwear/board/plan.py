@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import PurePosixPath
@@ -11,7 +10,7 @@ from typing import Any
 from ecgcore import settings, tables
 from ecgwear.board import bundle
 from ecgwear.board.settings import apply
-from ecgwear.errors import EcgwearError, EcgwearWarning
+from ecgwear.errors import EcgwearError, warn
 
 MAIN = "main.py"
 STAGE = "ecgwear.staged"
@@ -53,10 +52,6 @@ def _shipped_before(receipt: bytes) -> object:
         return json.loads(receipt)["shipped_tables_sha256"]
     except (ValueError, KeyError, TypeError):
         return None
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, EcgwearWarning, stacklevel=3)
 
 
 @dataclass(frozen=True)
@@ -105,7 +100,7 @@ class Wish:
     def _settings(self, contents: dict[str, bytes]) -> dict[str, Any]:
         old = stored_settings(contents)
         if old is None and bundle.SETTINGS in contents:
-            _warn("The board's settings cannot be read, so the defaults replace them.")
+            warn("The board's settings cannot be read, so the defaults replace them.")
         return apply(old or {}, self.assignments)
 
     def _tables(self, contents: dict[str, bytes]) -> bytes:
@@ -117,7 +112,7 @@ class Wish:
         try:
             tables.unpack(old)
         except tables.TableError as error:
-            _warn(f"The board's tables cannot be read ({error}), so the shipped ones replace them.")
+            warn(f"The board's tables cannot be read ({error}), so the shipped ones replace them.")
             return self.shipped_tables
         return old
 

@@ -90,6 +90,10 @@ def run_batch(
     exit_if_failed(outcomes)
 
 
+def print_results(done: "list[tuple[Item, _R]]") -> None:
+    output.print_json({"records": {item.name: result for item, result in done}})
+
+
 def spread(jobs: int | None, scheduler: str | None, resume: bool, description: str) -> "Spread":
     """`batch.map` with a command's options, and a progress bar."""
     from ecgwear.jobs import batch

@@ -3,9 +3,12 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from rich.console import Console
+
+if TYPE_CHECKING:
+    from rich.progress import Progress, ProgressColumn
 
 _T = TypeVar("_T")
 
@@ -58,8 +61,15 @@ def table(title: str | None, columns: Sequence[str], rows: Iterable[Sequence[obj
     Console(markup=False, emoji=False, width=None if out.is_terminal else 200).print(grid)
 
 
+def bar(*columns: "ProgressColumn") -> "Progress":
+    """A progress bar, which is drawn only on a terminal, and gone when it is done."""
+    from rich.progress import Progress
+
+    return Progress(*columns, console=err, transient=True, disable=not err.is_terminal)
+
+
 def track(items: Sequence[_T], description: str) -> Iterable[_T]:
     """Iterate with a progress bar, when there is a terminal to draw it on."""
-    from rich.progress import track as bar
+    from rich.progress import track
 
-    return bar(items, description, console=err, transient=True, disable=not err.is_terminal)
+    return track(items, description, console=err, transient=True, disable=not err.is_terminal)

@@ -3,26 +3,22 @@
 import asyncio
 import signal
 from collections import Counter
-from collections.abc import Coroutine
-from contextlib import suppress
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from typing import Any
 
-from rich.progress import BarColumn, Progress, TextColumn
+from rich.progress import BarColumn, TextColumn
 
 from ecgcore import events
 from ecgwear.cli import output
 from ecgwear.protocol import findings
-from ecgwear.protocol.stream import Event, Health, Item, Samples, Segment
-from ecgwear.records.capture_writer import Captured
+from ecgwear.protocol.stream import Event, Health, Item, Listener, Samples, Segment
+from ecgwear.records.capture_writer import Captured, CaptureWriter
+from ecgwear.report.wording import elapsed
 
 _STYLES = {"low": None, "medium": "yellow", "high": "bold red"}
 _ACRONYMS = {"pvc": "PVC", "pac": "PAC", "qtc": "QTc", "qrs": "QRS"}
 _QUIET_S = 60  # a frequent minor alert gets one line in this time; the files have them all
-
-
-def clock(seconds: float) -> str:
-    minutes, second = divmod(int(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
 def _title(name: str) -> str:
@@ -34,13 +30,7 @@ class Terminal:
 
     def __init__(self, seconds: float | None) -> None:
         self._seconds = seconds
-        self._bar = Progress(
-            TextColumn("{task.description}", markup=False),
-            BarColumn(),
-            console=output.err,
-            transient=True,
-            disable=not output.err.is_terminal,
-        )
+        self._bar = output.bar(TextColumn("{task.description}", markup=False), BarColumn())
         self._task = self._bar.add_task("Looking for the board", total=None)
         self._counts: Counter[str] = Counter()
         self._shown_s: dict[str, float] = {}
@@ -73,8 +63,8 @@ class Terminal:
         return max(index - self._segment.first_index, 0) / self._segment.fs
 
     def _advance(self, at_s: float) -> None:
-        total = f" of {clock(self._total_s)}" if self._total_s else ""
-        text = f"{clock(at_s)}{total}{self._rate}  {self._counts.total()} alerts"
+        total = f" of {elapsed(self._total_s)}" if self._total_s else ""
+        text = f"{elapsed(at_s)}{total}{self._rate}  {self._counts.total()} alerts"
         self._bar.update(self._task, description=text, completed=at_s, total=self._total_s)
         if self._bar.disable and at_s // 60 > self._minutes:
             self._minutes = int(at_s // 60)
@@ -92,7 +82,7 @@ class Terminal:
         self._shown_s[alert.name] = at_s
         count = self._counts[alert.name]
         so_far = f" ({count} so far)" if count > 1 else ""
-        output.note(f"{clock(at_s)}  {_title(alert.name)}{so_far}", _STYLES[alert.priority])
+        output.note(f"{elapsed(at_s)}  {_title(alert.name)}{so_far}", _STYLES[alert.priority])
 
     def _link(self, health: Health) -> None:
         before, self.health = self.health, health
@@ -104,6 +94,27 @@ class Terminal:
         for problem in health.problems:
             if problem not in before.problems:
                 output.warn(f"On the board, {problem}.")
+
+
+@asynccontextmanager
+async def listening(
+    writer: CaptureWriter, terminal: Terminal, live: bool, lsl: bool = False
+) -> AsyncIterator[list[Listener]]:
+    """The listeners that a command's options ask for, open for the length of the block."""
+    async with AsyncExitStack() as stack:
+        stack.callback(writer.close)
+        listeners: list[Listener] = [writer, stack.enter_context(terminal)]
+        if live:
+            from ecgwear.web.view import LiveView
+
+            view = await stack.enter_async_context(LiveView(writer.note))
+            output.note(f"Live view: {view.url}", "bold")
+            listeners.append(view)
+        if lsl:
+            from ecgwear.link.lsl import LslOutlet
+
+            listeners.append(await stack.enter_async_context(LslOutlet()))
+        yield listeners
 
 
 def until_stopped(work: Coroutine[Any, Any, None]) -> None:
@@ -121,18 +132,8 @@ def until_stopped(work: Coroutine[Any, Any, None]) -> None:
 
 
 def summary(written: list[Captured], health: Health) -> dict[str, Any]:
-    records = [
-        {
-            "record": captured.record,
-            "segment": captured.segment.number,
-            "fs": captured.segment.fs,
-            "samples": captured.samples,
-            "invalid_samples": captured.invalid_samples,
-            **findings.summary(captured.found),
-        }
-        for captured in written
-    ]
     counts = ("reconnects", "recovered_samples", "lost_samples")
+    records = [captured.summary() for captured in written]
     return {"records": records} | {name: getattr(health, name) for name in counts}
 
 
@@ -149,7 +150,7 @@ def say_findings(found: dict[str, Any]) -> None:
 def say_summary(result: dict[str, Any]) -> None:
     for record in result["records"]:
         gaps = f"{record['invalid_samples']:,} in gaps" if record["invalid_samples"] else "no gaps"
-        duration = clock(record["samples"] / record["fs"])
+        duration = elapsed(record["samples"] / record["fs"])
         output.say(f"Captured {duration}: {record['samples']:,} samples, {gaps}.", "bold")
         say_findings(record)
         output.say(f"  Wrote {record['record']}.hea (WFDB), with .dat, .beat and .csv files")

@@ -17,7 +17,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from ecgwear.errors import EcgwearError, EcgwearWarning
+from ecgwear.errors import EcgwearError, EcgwearWarning, warn
 from ecgwear.jobs.checkpoints import Checkpoints
 from ecgwear.records import places
 from ecgwear.records.files import write_atomic
@@ -303,8 +303,7 @@ def _on_dask(
         ) from error
     with client:
         if not client.nthreads():
-            message = f"{scheduler} has no workers yet. Waiting for `dask worker {scheduler}`."
-            warnings.warn(message, EcgwearWarning, stacklevel=2)
+            warn(f"{scheduler} has no workers yet. Waiting for `dask worker {scheduler}`.")
         # Bound with partial, since Dask would look inside arguments for tasks of its own.
         due = {client.submit(partial(function, v), pure=False): i for i, v in enumerate(values)}
         for future in as_completed(list(due), loop=client.loop):

@@ -3,20 +3,21 @@
 import asyncio
 import struct
 import time
-import warnings
-from collections.abc import AsyncGenerator, Callable
-from contextlib import suppress
+from collections.abc import AsyncGenerator, Callable, Sequence
+from contextlib import aclosing, suppress
 from dataclasses import replace
+from pathlib import Path
 
 from ecgcore import wire
-from ecgwear.errors import EcgwearError, EcgwearWarning
+from ecgwear.errors import EcgwearError, warn
 from ecgwear.link.assembler import Assembler, decode_notice
 from ecgwear.link.connection import Connection, LinkLost, Refused, connect
+from ecgwear.link.host_detector import with_detection
 from ecgwear.link.radio import NotInRange, Radio
 from ecgwear.link.recovery import Recovery
 from ecgwear.protocol.layouts import Malformed, decode_info
 from ecgwear.protocol.status import Status
-from ecgwear.protocol.stream import Health, Item, Segment
+from ecgwear.protocol.stream import Health, Item, Listener, Segment
 
 _GATHER_S = 0.05
 _STATUS_S = 1.0
@@ -109,11 +110,9 @@ class _Session:
         index = event = 0
         if old := self._assembler:
             if segment.number > old.segment.number + 1:
-                warnings.warn(
+                warn(
                     "The board restarted more than once while out of range. Fetch the segments "
-                    f"between {old.segment.number} and {segment.number} with `device download`.",
-                    EcgwearWarning,
-                    stacklevel=2,
+                    f"between {old.segment.number} and {segment.number} with `device download`."
                 )
             self._lost_before += old.samples.lost
             self._recovered_before += old.recovered_samples
@@ -198,3 +197,17 @@ async def capture(
         while not session.done():  # a backend that uses `wait_for` can swallow a cancellation
             session.cancel()
             await asyncio.wait([session], timeout=_LEAVE_S)
+
+
+async def relay(
+    device: str | None,
+    listeners: Sequence[Listener],
+    seconds: float | None = None,
+    model: Path | None = None,
+    mode: str | None = None,
+) -> None:
+    """Hand a capture to each listener, with the host's events where the board makes none."""
+    async with aclosing(capture(device, seconds=seconds)) as items:
+        async for item in with_detection(items, model, mode):
+            for listener in listeners:
+                listener.take(item)

@@ -1,14 +1,13 @@
 """Stands in for a board whose own detector is off: the same kernels, run on its stream."""
 
 import asyncio
-import warnings
 from collections.abc import AsyncGenerator, AsyncIterable
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear.errors import EcgwearWarning
+from ecgwear.errors import warn
 from ecgwear.protocol.stream import Event, Item, Samples, Segment
 from ecgwear.records.recording import INVALID
 
@@ -54,8 +53,7 @@ async def with_detection(
             if item.detector == "off":
                 watcher = await asyncio.to_thread(_Watcher, item, model, mode)
             elif model or mode:
-                message = "The board runs its own detector, so --model and --mode have no effect."
-                warnings.warn(message, EcgwearWarning, stacklevel=2)
+                warn("The board runs its own detector, so --model and --mode have no effect.")
         yield item
         if watcher and isinstance(item, Samples):
             # In a thread, since the first call may compile for longer than a link can wait.

@@ -2,22 +2,63 @@
 
 import asyncio
 import struct
-import warnings
 import zlib
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ecgcore import settings, wire
-from ecgwear.errors import EcgwearError, EcgwearWarning
+from ecgwear.board.settings import apply
+from ecgwear.errors import EcgwearError, warn
 from ecgwear.link.connection import Connection, LinkLost, Refused, connect
 from ecgwear.link.radio import NotInRange, Radio
 from ecgwear.protocol.status import Status
+
+_T = TypeVar("_T")
+Work = Callable[[Connection], Awaitable[_T]]
 
 _TABLES, _SETTINGS = 0, 1
 _REQUEST_OVERHEAD_BYTES = 7  # ATT's three, the command, the token and the offset
 _DOWNLOAD_BLOCKS = 128
 _BOOT_TRIES = 4
+_FIRMWARE_REVISION, _BATTERY_LEVEL = "2a26", "2a19"
+
+
+def visit(device: str | None, work: Work[_T]) -> _T:
+    """Connect, do the work, and leave."""
+
+    async def run() -> _T:
+        async with connect(Radio(device)) as connection:
+            return await work(connection)
+
+    return asyncio.run(run())
+
+
+def change(device: str | None, work: Work[None] | None, tell: Callable[[str], None]) -> Status:
+    """Do something that a restart puts into effect, and return the status after it."""
+
+    async def run() -> Status:
+        radio = Radio(device)
+        async with connect(radio) as connection:
+            if work:
+                await work(connection)
+            tell("Restarting the board.")
+            await reboot(connection)
+        return await status_after_boot(radio)
+
+    return asyncio.run(run())
+
+
+async def describe(connection: Connection) -> dict[str, Any]:
+    release = await connection.read_standard(_FIRMWARE_REVISION) or b""
+    battery = await connection.read_standard(_BATTERY_LEVEL)
+    return {
+        "name": connection.board.name,
+        "firmware": release.decode(errors="replace"),
+        "battery_percent": battery[0] if battery else None,
+        **asdict(await connection.status()),
+    }
 
 
 async def read_settings(connection: Connection) -> dict[str, Any]:
@@ -44,8 +85,29 @@ async def write_settings(connection: Connection, changes: dict[str, Any]) -> Non
     await _upload(connection, _SETTINGS, settings.encode(changes))
 
 
+async def change_settings(connection: Connection, assignments: Sequence[str]) -> None:
+    old = await read_settings(connection)
+    new = apply(old, assignments)
+    if old.get("secure", True) and not new.get("secure", True):
+        raise EcgwearError("Security is only turned off by cable. Run `ecgwear flash --open`.")
+    await write_settings(connection, new)
+
+
 async def write_tables(connection: Connection, image: bytes) -> None:
     await _upload(connection, _TABLES, image)
+
+
+def check_tables(status: Status, image: bytes) -> None:
+    """Only the status after a restart shows whether the board accepted a table file."""
+    if status.tables_crc != int.from_bytes(image[-4:], "little"):
+        raise EcgwearError(
+            f"The board kept its old tables: {status.last_fault}. Export a file with the section "
+            "that its detector needs."
+        )
+
+
+async def forget_bonds(connection: Connection) -> None:
+    await connection.request(wire.FORGET, b"bond")
 
 
 async def reboot(connection: Connection) -> None:
@@ -75,6 +137,28 @@ async def recordings(connection: Connection) -> AsyncIterator[tuple[int, int]]:
                 return
             raise
         yield segment, blocks
+
+
+async def download_all(
+    connection: Connection,
+    segments: Sequence[int],
+    folder: Path,
+    force: bool,
+    begin: Callable[[int], Callable[[int], None]],
+) -> list[Path]:
+    """Fetch these recordings, or else all. One with only a header is left out.
+
+    `begin` is told the blocks in all, and returns what to tell as they arrive.
+    """
+    held = {segment: blocks async for segment, blocks in recordings(connection)}
+    if absent := set(segments) - set(held):
+        known = ", ".join(map(str, held)) or "none"
+        raise EcgwearError(f"The card has no recording {min(absent)}. It has: {known}.")
+    paths = {each: folder / f"{each:08}.ecg" for each in segments or held if held[each] > 1}
+    advance = begin(sum(held[segment] for segment in paths))
+    for segment, path in paths.items():
+        await download(connection, segment, held[segment], path, force, advance)
+    return list(paths.values())
 
 
 async def download(
@@ -111,5 +195,4 @@ async def download(
             file.flush()
             advance(len(due))
     if unread:
-        message = f"The board could not read {unread} blocks of {path.name}. Run this again."
-        warnings.warn(message, EcgwearWarning, stacklevel=2)
+        warn(f"The board could not read {unread} blocks of {path.name}. Run this again.")

@@ -6,6 +6,7 @@ from array import array
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,8 @@ from ecgwear.records.files import write_atomic
 from ecgwear.records.recording import INVALID
 
 NAME = "capture"
-_OURS = re.compile(rf"{NAME}(-\d+)?\.(hea|dat|beat|alerts\.csv|measurements\.csv)")
+_SUFFIXES = "|".join(map(re.escape, ("hea", "dat", *finding_files.SUFFIXES)))
+_OURS = re.compile(rf"{NAME}(-\d+)?\.({_SUFFIXES})")
 _FILL_SAMPLES = 1 << 16
 
 
@@ -32,6 +34,16 @@ class Captured:
     samples: int
     invalid_samples: int
     found: findings.Detection
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "record": self.record,
+            "segment": self.segment.number,
+            "fs": self.segment.fs,
+            "samples": self.samples,
+            "invalid_samples": self.invalid_samples,
+            **findings.summary(self.found),
+        }
 
 
 class _Record:

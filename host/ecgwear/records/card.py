@@ -1,15 +1,15 @@
 """The board's card files: samples to replay, and its own recordings."""
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from ecgcore import wire
-from ecgwear.errors import EcgwearError, EcgwearWarning
+from ecgwear.errors import EcgwearError, warn
 from ecgwear.protocol import findings, layouts
 from ecgwear.protocol.stream import Segment
+from ecgwear.records import finding_files
 from ecgwear.records.recording import INVALID, Digital, Recording, digitize
 
 _LOWEST_HZ, _HIGHEST_HZ = 125, 1000
@@ -43,8 +43,7 @@ def replay_file(recording: Recording) -> bytes:
     if not 0 < len(samples) < layouts.LAST_INDEX:
         raise EcgwearError(f"{recording.name} has {len(samples):,} samples. A card file cannot.")
     if fs != recording.fs:
-        message = f"{recording.name} is resampled from {recording.fs:g} to {fs:g} Hz for the board."
-        warnings.warn(message, EcgwearWarning, stacklevel=2)
+        warn(f"{recording.name} is resampled from {recording.fs:g} to {fs:g} Hz for the board.")
     # A header's baseline has 32 bits; an offset beyond them says nothing about the ECG.
     baseline = digital.baseline if abs(digital.baseline) < 1 << 31 else 0
     segment = Segment(
@@ -90,8 +89,7 @@ def read_blocks(path: Path, segment: Segment) -> Iterator[layouts.Block]:
             except layouts.Malformed:
                 damaged += 1
     if damaged:
-        message = f"{path} has {damaged} damaged blocks. Their samples are read as gaps."
-        warnings.warn(message, EcgwearWarning, stacklevel=2)
+        warn(f"{path} has {damaged} damaged blocks. Their samples are read as gaps.")
 
 
 def read_card(path: Path) -> Recording:
@@ -101,8 +99,7 @@ def read_card(path: Path) -> Recording:
     if not length:
         raise EcgwearError(f"{path} holds no samples. The board stopped before its first second.")
     if segment.length and length < segment.length and not segment.number:
-        message = f"{path} is cut short: it has {length:,} of its {segment.length:,} samples."
-        warnings.warn(message, EcgwearWarning, stacklevel=2)
+        warn(f"{path} is cut short: it has {length:,} of its {segment.length:,} samples.")
     signal = np.full(length, np.nan)
     for run in runs:
         physical = (run.values - float(segment.baseline)) / segment.gain
@@ -119,3 +116,8 @@ def read_findings(path: Path) -> findings.Detection:
     segment = read_segment(path)
     rows = [event.row for block in read_blocks(path, segment) for event in block.events]
     return findings.from_rows(rows, segment.fs, segment.gain)
+
+
+def write_findings(path: Path) -> None:
+    """Put the board's findings beside its recording, as annotations and tables."""
+    finding_files.write(read_findings(path), path.parent, path.stem)

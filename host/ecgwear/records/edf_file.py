@@ -6,7 +6,6 @@ breaks of an interrupted recording when it reads one.
 
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -15,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear.errors import EcgwearError, EcgwearWarning
+from ecgwear.errors import EcgwearError, warn
 from ecgwear.records.frames import Channel
 from ecgwear.records.leads import choose_lead, mv_per_unit
 from ecgwear.records.recording import UNCALIBRATED, Recording, check_length
@@ -119,11 +118,9 @@ def _count_records(channel: Channel, claimed: int) -> int:
     if not present:
         raise EcgwearError(f"{channel.path} is empty or truncated. Export or copy it again.")
     if present < claimed:
-        warnings.warn(
+        warn(
             f"{channel.path.name} is truncated: it holds {present:,} of the {claimed:,} data "
-            "records that its header claims. Only those are read.",
-            EcgwearWarning,
-            stacklevel=2,
+            "records that its header claims. Only those are read."
         )
     return min(present, claimed) if claimed > 0 else present
 

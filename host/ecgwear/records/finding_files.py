@@ -8,6 +8,8 @@ from ecgwear.protocol.findings import INTERVALS, PEAKS, Alert, Detection
 from ecgwear.records.annotations import Mark, write_annotations
 from ecgwear.records.files import write_atomic
 
+SUFFIXES = ("beat", "alerts.csv", "measurements.csv")
+
 # Where episodes overlap, the first of these names the rhythm.
 RHYTHMS = {
     "ventricular_fibrillation": "(VFL",
@@ -81,15 +83,18 @@ def _measurement_table(found: Detection) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _alert_table(found: Detection) -> str:
+    return "alert,priority,onset_sample,end_sample,onset_s,measure,delay_s\n" + "".join(
+        f"{a.name},{a.priority},{a.onset},{'' if a.end is None else a.end},"
+        f"{a.onset / found.fs:.3f},{a.measure},{a.delay_s}\n"
+        for a in found.alerts
+    )
+
+
 def write(found: Detection, folder: Path, name: str, notes: Sequence[Mark] = ()) -> list[Path]:
     """Write NAME.beat, with any further `notes`, NAME.alerts.csv and NAME.measurements.csv."""
-    beat_file, alert_file = folder / f"{name}.beat", folder / f"{name}.alerts.csv"
-    write_annotations(beat_file, [*marks(found), *notes])
-    lines = ["alert,priority,onset_sample,end_sample,onset_s,measure,delay_s"] + [
-        f"{a.name},{a.priority},{a.onset},{'' if a.end is None else a.end},"
-        f"{a.onset / found.fs:.3f},{a.measure},{a.delay_s}"
-        for a in found.alerts
-    ]
-    write_atomic(alert_file, "\n".join(lines) + "\n")
-    write_atomic(measurement_file := folder / f"{name}.measurements.csv", _measurement_table(found))
-    return [beat_file, alert_file, measurement_file]
+    beats, alerts, measurements = (folder / f"{name}.{suffix}" for suffix in SUFFIXES)
+    write_annotations(beats, [*marks(found), *notes])
+    write_atomic(alerts, _alert_table(found))
+    write_atomic(measurements, _measurement_table(found))
+    return [beats, alerts, measurements]

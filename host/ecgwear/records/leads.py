@@ -2,10 +2,9 @@
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Sequence
 
-from ecgwear.errors import EcgwearError, EcgwearWarning
+from ecgwear.errors import EcgwearError, warn
 
 _LEAD = r"(mod\.?)?(ml|d)?(i{1,3})|av[rlf]|(mod\.?)?v[1-9xyz]?r?|mcl\d?|(cm|cc|cs|ml|d)\d"
 _ECG = re.compile(rf".*(?<![a-z])e[ck]g.*|electrocardio.*|(lead ?)?({_LEAD})(-v\d)?|lead ?\d+")
@@ -88,11 +87,9 @@ def choose_lead(
         raise EcgwearError(
             f"{source} does not say which is the ECG. Give --lead one of: {listing}."
         )
-    warnings.warn(
+    warn(
         f"No signal in {source} is named as an ECG, so lead {candidates[0]} is read. "
-        f"For another, give --lead one of: {listing}.",
-        EcgwearWarning,
-        stacklevel=2,
+        f"For another, give --lead one of: {listing}."
     )
     return candidates[0]
 

@@ -1,13 +1,12 @@
 """The one reader that every command goes through."""
 
 import math
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ecgwear.errors import EcgwearError, EcgwearWarning
+from ecgwear.errors import EcgwearError, warn
 from ecgwear.records import places
 from ecgwear.records.card import is_card_file, read_card
 from ecgwear.records.edf_file import is_edf_file, read_edf
@@ -45,8 +44,7 @@ def read(record: str | Path, lead: str | int | None = None, fs: float | None = N
     if fs is None:
         return recording
     if abs(fs / recording.fs - 1) > 0.01:
-        message = f"{path.name} gives {recording.fs:g} Hz, but is read at {fs:g} Hz as --fs says."
-        warnings.warn(message, EcgwearWarning, stacklevel=2)
+        warn(f"{path.name} gives {recording.fs:g} Hz, but is read at {fs:g} Hz as --fs says.")
     return replace(recording, fs=float(fs))
 
 

@@ -1,13 +1,12 @@
 """One lead of ECG in memory."""
 
-import warnings
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ecgwear.errors import EcgwearError, EcgwearWarning
+from ecgwear.errors import EcgwearError, warn
 
 _WILD = 50  # times the range of nearly all the signal
 
@@ -37,6 +36,10 @@ class Recording:
     gain: float | None = None
     baseline: int = 0
     start: datetime | None = None
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.signal) / self.fs
 
 
 @dataclass(frozen=True)
@@ -91,10 +94,7 @@ def _without_outliers(signal: NDArray[np.float64], span: float) -> NDArray[np.fl
     if not 0 < 3 * reach < span:
         return None
     wild = (signal < low - reach) | (signal > high + reach)
-    message = (
-        f"{wild.sum():,} values lie far outside the rest of the signal, and are taken as gaps."
-    )
-    warnings.warn(message, EcgwearWarning, stacklevel=3)
+    warn(f"{wild.sum():,} values lie far outside the rest of the signal, and are taken as gaps.")
     return np.where(wild, np.nan, signal)
 
 

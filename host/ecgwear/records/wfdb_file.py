@@ -1,13 +1,12 @@
 """Reading one lead of a WFDB record, in one segment or many, at the lead's own full rate."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear.errors import EcgwearError, EcgwearWarning
+from ecgwear.errors import EcgwearError, warn
 from ecgwear.records.frames import BITS, Channel
 from ecgwear.records.leads import choose_lead, mv_per_unit
 from ecgwear.records.places import header_of
@@ -108,11 +107,9 @@ def _read_signal(header: Header, number: int) -> NDArray[np.float64]:
     if not frames:
         raise EcgwearError(f"{signal.path} is empty or truncated. Copy it again.")
     if header.frames and frames < header.frames:
-        warnings.warn(
+        warn(
             f"{signal.path.name} is truncated: it holds {frames:,} of the {header.frames:,} "
-            "samples that its header claims. Only those are read.",
-            EcgwearWarning,
-            stacklevel=2,
+            "samples that its header claims. Only those are read."
         )
     check_length(header.path.name, frames * channel.width)
     values = np.empty(frames * channel.width)

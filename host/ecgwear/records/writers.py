@@ -2,14 +2,13 @@
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 
-from ecgwear.errors import EcgwearError, EcgwearWarning
+from ecgwear.errors import EcgwearError, warn
 from ecgwear.records import finding_files, places
 from ecgwear.records.annotations import Mark, read_annotations, write_annotations
 from ecgwear.records.card import is_card_file, read_findings
@@ -88,8 +87,7 @@ def _own_marks(source: Path) -> list[Mark]:
     with source.open("rb") as file:
         head = file.read(256)
     if head[192:196] in (b"EDF+", b"BDF+"):
-        message = f"Any annotations inside {source.name} are not carried over, only its gaps."
-        warnings.warn(message, EcgwearWarning, stacklevel=2)
+        warn(f"Any annotations inside {source.name} are not carried over, only its gaps.")
     return finding_files.marks(read_findings(source)) if is_card_file(head) else []
 
 

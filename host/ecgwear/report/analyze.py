@@ -10,16 +10,20 @@ from ecgwear.analysis.delineation import delineate, write_delineation
 from ecgwear.analysis.detection import detect_recording
 from ecgwear.analysis.peak_labels import peaks, write_peaks
 from ecgwear.errors import EcgwearError
-from ecgwear.jobs.batch import Item
+from ecgwear.jobs.batch import Item, Journal
+from ecgwear.models.store import SHIPPED
 from ecgwear.protocol.findings import Detection
 from ecgwear.records import finding_files
 from ecgwear.records.annotations import Mark, symptom_notes
+from ecgwear.records.capture_writer import Captured
 from ecgwear.records.files import write_atomic
 from ecgwear.records.places import stem_of
 from ecgwear.records.reader import locate, read
 from ecgwear.records.recording import Recording
 from ecgwear.report.page import render
 from ecgwear.report.study import LONG_LISTS, study
+
+_SUFFIXES = (*finding_files.SUFFIXES, "wave", "intervals.csv", "peaks.csv", "json", "html")
 
 Progress = Callable[[str, float], None]
 """Told each stage as it begins, with the share of the work that is done by then."""
@@ -63,18 +67,24 @@ def analyze_recording(
     return result.numbers
 
 
-def outputs(folder: Path, item: Item) -> list[Path]:
-    suffixes = (
-        "beat",
-        "alerts.csv",
-        "measurements.csv",
-        "wave",
-        "intervals.csv",
-        "peaks.csv",
-        "json",
-        "html",
-    )
-    return [folder / f"{item.name}.{suffix}" for suffix in suffixes]
+def analyze_capture(captured: Captured) -> Path:
+    """Write a report beside a capture, on what its board found. Returns the page."""
+    record = captured.record
+    recording = read(record, 0)
+    # The plain detector finds no beats, and a report is made of them.
+    found = captured.found if len(captured.found.beats) else detect_recording(recording)
+    analyze_recording(recording, record.parent, found=found, notes=symptom_notes(record))
+    return record.with_suffix(".html")
+
+
+def journal(folder: Path, lead: str | None, fs: float | None, resume: bool) -> Journal:
+    """What lets a batch skip the records that an earlier one analysed in the same way."""
+    settings = {"lead": lead, "fs": fs, "models": sorted(SHIPPED.glob("*.npz"))}
+
+    def outputs(item: Item) -> list[Path]:
+        return [folder / f"{item.name}.{suffix}" for suffix in _SUFFIXES]
+
+    return Journal(folder / ".analyzed", settings, resume, outputs)
 
 
 def analyze_item(

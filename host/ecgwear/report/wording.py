@@ -50,6 +50,11 @@ def duration(seconds: float) -> str:
     return " ".join(figure(value, 0, unit) for value, unit in parts if value)
 
 
+def elapsed(at_s: float, seconds: bool = True) -> str:
+    minutes, rest = divmod(int(at_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}" + f":{rest:02}" * seconds
+
+
 @dataclass(frozen=True)
 class Clock:
     """The time of day if the recording has one, else the time since it began."""
@@ -66,8 +71,7 @@ class Clock:
         if self.start:
             weekday = "%a " if self.duration_s > 86400 + 60 else ""
             return f"{self.start + timedelta(seconds=at_s):{weekday}%H:%M{':%S' * seconds}}"
-        minutes, rest = divmod(int(at_s), 60)
-        return f"{minutes // 60}:{minutes % 60:02}" + f":{rest:02}" * seconds
+        return elapsed(at_s, seconds)
 
     def tick(self, at_s: float, step_s: float) -> str:
         if not self.start and self.duration_s < 3600:

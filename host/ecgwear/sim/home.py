@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError
 
+REFERENCE_MV = 1130
+"""Where the front end rests."""
+
 _FLASH_BYTES = 2 << 20
 _SPARE_CARD_BYTES = 512 << 20  # the image is sparse, so this costs nothing until it is written
 
@@ -37,7 +40,7 @@ class Home:
         # A static random address: its top two bits are set.
         self.address = "F0:" + secrets.token_bytes(5).hex(":").upper()
         self.has_card = False
-        self.wear(np.array([1130], np.int16), 1)
+        self.wear(np.array([REFERENCE_MV], np.int16), 1)
 
     @property
     def architecture(self) -> str | None:

@@ -1,5 +1,9 @@
 """Simulated boards, set up as a user would set up a real one."""
 
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +12,13 @@ from numpy.typing import NDArray
 
 from ecgcore import settings
 from ecgwear.board import bundle
+from ecgwear.errors import EcgwearError
 from ecgwear.records.card import replay_file
+from ecgwear.records.reader import read
 from ecgwear.records.recording import Recording
-from ecgwear.sim.home import Home
+from ecgwear.sim.home import REFERENCE_MV, Home
 
-_REFERENCE_MV = 1130
+_DEMO_S, _SLOWEST_DEMO = 12, 10
 _WORN_HZ = 1000
 
 
@@ -22,6 +28,23 @@ def example_recording() -> Recording:
 
     signal, fs = get_toy_ecg()
     return Recording("208", np.asarray(signal, np.float64), float(fs), "MLII", "mV", 200.0, 1024)
+
+
+def to_play(
+    record: str | None, lead: str | None, fs: float | None, seconds: float | None = None
+) -> Recording:
+    """A record, or else the example; with `seconds`, only its start."""
+    played = read(record, lead, fs) if record else example_recording()
+    if seconds and seconds < played.duration_s:
+        played = replace(played, signal=played.signal[: round(seconds * played.fs)])
+    if not len(played.signal):
+        raise EcgwearError("There is not one sample to play. Give more --seconds.")
+    return played
+
+
+def demo_speed(played: Recording) -> float:
+    """A speed that plays it in a few seconds, however long it is."""
+    return max(played.duration_s / _DEMO_S, _SLOWEST_DEMO)
 
 
 def prepare(
@@ -46,6 +69,16 @@ def prepare(
     return home
 
 
+@contextmanager
+def temporary(
+    recording: Recording, changes: dict[str, Any], table_file: Path | None = None
+) -> Iterator[Home]:
+    """A prepared board that lasts as long as the block."""
+    tables = table_file.read_bytes() if table_file else None
+    with tempfile.TemporaryDirectory(prefix="ecgwear-") as folder:
+        yield prepare(Path(folder), recording, changes, tables)
+
+
 def _front_end(recording: Recording, gain: int) -> NDArray[np.int16]:
     """The millivolts at the ADC: high-passed at 0.5 Hz and amplified, as by an AD8232."""
     from scipy.signal import butter, sosfilt
@@ -54,4 +87,4 @@ def _front_end(recording: Recording, gain: int) -> NDArray[np.int16]:
     times = np.arange(len(signal) * _WORN_HZ // recording.fs + 1) / _WORN_HZ
     worn = np.interp(times, np.arange(len(signal)) / recording.fs, signal)
     worn = sosfilt(butter(1, 0.5, "highpass", fs=_WORN_HZ, output="sos"), worn)
-    return np.clip(np.rint(worn * gain + _REFERENCE_MV), 0, 2 * _REFERENCE_MV).astype(np.int16)
+    return np.clip(np.rint(worn * gain + REFERENCE_MV), 0, 2 * REFERENCE_MV).astype(np.int16)

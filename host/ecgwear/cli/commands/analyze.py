@@ -35,16 +35,12 @@ def analyze(
 ) -> None:
     """Write a Holter report for each recording, and a table if there are several."""
     from ecgwear.jobs import batch
-    from ecgwear.models.store import SHIPPED
     from ecgwear.report import analyze as analysis
     from ecgwear.report.cohort import write_cohort
 
     folder = out.absolute()
     job = partial(analysis.analyze_item, folder=folder, lead=lead, fs=fs)
-    settings = {"lead": lead, "fs": fs, "models": sorted(SHIPPED.glob("*.npz"))}
-    journal = batch.Journal(
-        folder / ".analyzed", settings, resume, partial(analysis.outputs, folder)
-    )
+    journal = analysis.journal(folder, lead, fs, resume)
     if len(batch.expand(records)) == 1 and not scheduler:
         with _stage_bar() as progress:
             outcomes = run_each(partial(job, progress=progress), records, "", journal=journal)
@@ -85,7 +81,6 @@ def _stage_bar() -> Iterator[Callable[[str, float], None]]:
     from rich import progress
 
     columns = (*progress.Progress.get_default_columns()[:3], progress.TimeElapsedColumn())
-    hidden = not output.err.is_terminal
-    with progress.Progress(*columns, console=output.err, transient=True, disable=hidden) as bar:
+    with output.bar(*columns) as bar:
         task = bar.add_task("Starting", total=1)
         yield lambda stage, done: bar.update(task, description=stage, completed=done)

@@ -48,17 +48,22 @@ def capture(
 
     If the board's detector is off, the host runs it, with --model and --mode.
     """
-    from ecgwear.cli import recording, watch
+    from ecgwear.cli import watch
+    from ecgwear.link.capture import relay
     from ecgwear.records.capture_writer import CaptureWriter
 
     if model or mode:
-        from ecgwear.analysis.detection import StreamDetector
+        from ecgwear.jobs.per_record import check_detector
 
-        StreamDetector(250, model, mode)  # refuse a bad choice before anything is recorded
+        check_detector(model, mode)
     writer, terminal = CaptureWriter(out, force), watch.Terminal(seconds)
-    chosen = recording.Options(seconds, model, mode, live, lsl)
+
+    async def run() -> None:
+        async with watch.listening(writer, terminal, live, lsl) as listeners:
+            await relay(device, listeners, seconds, model, mode)
+
     try:
-        watch.until_stopped(recording.record(device, writer, terminal, chosen))
+        watch.until_stopped(run())
     except Exception:
         for captured in writer.written:
             output.note(f"What came before the error is in {captured.record}.hea.")

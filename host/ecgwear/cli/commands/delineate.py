@@ -1,18 +1,13 @@
 """`delineate`."""
 
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from ecgwear.cli import options, output
 from ecgwear.cli.app import RECORDINGS, app
-from ecgwear.cli.batch import run_batch
-from ecgwear.errors import EcgwearError
-
-if TYPE_CHECKING:
-    from ecgwear.jobs.batch import Item
+from ecgwear.cli.batch import print_results, run_batch
 
 _COLUMNS = {
     "beats": "Beats",
@@ -24,51 +19,6 @@ _COLUMNS = {
     "qtc_bazett_ms": "QTcB",
     "qtc_fridericia_ms": "QTcF",
 }
-
-
-def _delineate(
-    item: "Item",
-    folder: Path,
-    model: Path | None,
-    on_device: bool,
-    lead: str | None,
-    fs: float | None,
-) -> dict[str, Any]:
-    import warnings
-
-    from ecgwear.analysis import delineation
-    from ecgwear.errors import EcgwearWarning
-    from ecgwear.records.reader import read
-
-    recording = read(item.record, lead, fs)
-    if on_device:
-        from ecgwear.analysis.on_device import delineate_on_device, tables_for
-
-        beats = delineate_on_device(recording, tables_for(model))
-    else:
-        beats = delineation.delineate(recording.signal, recording.fs, model)
-    if beats.reliable.sum() <= len(beats) / 2:
-        found = f"too few clean beats ({beats.reliable.sum()} of {len(beats)})"
-        nothing = "no average beat that the board would report" if on_device else "no beats"
-        message = f"{item.name} has {found if len(beats) else nothing}. Check --lead and --fs."
-        warnings.warn(message, EcgwearWarning, stacklevel=1)
-    return beats.summary() | {"files": delineation.write_delineation(beats, folder, item.name)}
-
-
-def _check_model(model: Path | None, on_device: bool) -> None:
-    """A bad model is one error, not one a record."""
-    from ecgwear.analysis.delineation import load_model
-    from ecgwear.models import store
-
-    if on_device:
-        from ecgwear.analysis.detection import StreamDetector
-        from ecgwear.analysis.on_device import tables_for
-
-        StreamDetector(250, tables_for(model), "monitor")
-    elif model and "for_device" in store.load(model).meta:
-        raise EcgwearError(f"{model} is a model for the board. Add --on-device.")
-    else:
-        load_model(model)
 
 
 @app.command(rich_help_panel=RECORDINGS)
@@ -87,14 +37,14 @@ def delineate(
     json: options.Json = False,
 ) -> None:
     """Mark each beat's waves, and measure its PR, QRS and QT with a confidence."""
-    _check_model(model, on_device)
-    model = model and model.absolute()
-    job = partial(
-        _delineate, folder=out.absolute(), model=model, on_device=on_device, lead=lead, fs=fs
-    )
+    from ecgwear.jobs import per_record
+
+    per_record.check_wave_model(model, on_device)
+    choices: dict[str, Any] = {"model": model and model.absolute(), "on_device": on_device}
+    job = partial(per_record.delineate, folder=out.absolute(), lead=lead, fs=fs, **choices)
     with run_batch(job, records, "Delineating", jobs, scheduler) as done:
         if json:
-            output.print_json({"records": {item.name: result for item, result in done}})
+            print_results(done)
             return
         rows = [
             [item.name, *("-" if result[key] is None else round(result[key]) for key in _COLUMNS)]

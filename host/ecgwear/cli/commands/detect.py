@@ -2,32 +2,13 @@
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from ecgwear.cli import options, output
 from ecgwear.cli.app import RECORDINGS, app
-from ecgwear.cli.batch import run_batch
-
-if TYPE_CHECKING:
-    from ecgwear.jobs.batch import Item
-
-
-def _detect(
-    item: "Item", folder: Path, lead: str | None, fs: float | None, **choices: Any
-) -> dict[str, Any]:
-    from ecgwear.analysis.detection import detect_recording
-    from ecgwear.protocol import findings
-    from ecgwear.records import finding_files
-    from ecgwear.records.annotations import symptom_notes
-    from ecgwear.records.places import stem_of
-    from ecgwear.records.reader import locate, read
-
-    path = locate(item.record)
-    found = detect_recording(read(path, lead, fs), **choices)
-    notes = symptom_notes(stem_of(path))  # the file about to be replaced may be their only copy
-    return findings.summary(found) | {"files": finding_files.write(found, folder, item.name, notes)}
+from ecgwear.cli.batch import print_results, run_batch
 
 
 @app.command(rich_help_panel=RECORDINGS)
@@ -49,20 +30,20 @@ def detect(
     json: options.Json = False,
 ) -> None:
     """Run the board's monitor on records: beats, their labels, and alerts."""
-    from ecgwear.analysis.detection import StreamDetector
     from ecgwear.board.settings import parse_limits
     from ecgwear.cli.watch import say_findings
+    from ecgwear.jobs import per_record
 
     choices: dict[str, Any] = {
         "model": model and model.absolute(),
         "mode": mode,
         "limits": parse_limits(limit or []),
     }
-    StreamDetector(250, model, mode)  # a bad choice is one error, not one a record
-    job = partial(_detect, folder=out.absolute(), lead=lead, fs=fs, **choices)
+    per_record.check_detector(model, mode)
+    job = partial(per_record.detect, folder=out.absolute(), lead=lead, fs=fs, **choices)
     with run_batch(job, records, "Detecting", jobs, scheduler) as done:
         if json:
-            output.print_json({"records": {item.name: result for item, result in done}})
+            print_results(done)
             return
         for item, result in done:
             output.say(

@@ -82,19 +82,12 @@ def flash(
     json: options.Json = False,
 ) -> None:
     """Set up a board over USB, or update it. An update keeps settings, bonds and your tables."""
-    from ecgwear.board import bundle, install, plan, ports
-    from ecgwear.board import image as images
-    from ecgwear.models import export
+    from ecgwear.board import install
 
     assignments = list(settings or ())
     if open_link is not None:
         assignments.append(f"secure={not open_link}")
-    plan.check_assignments(assignments)
-    given = images.read(image) if image else None
-    own_tables = export.read_table_file(tables) if tables else None
-    port = ports.find(port)
-    wish = plan.Wish(bundle.firmware(), bundle.default_tables(), own_tables, assignments)
-    outcome = install.install(port, wish, _Terminal(yes), given, erase)
+    outcome = install.flash(port, _Terminal(yes), image, tables, assignments, erase)
     if not outcome.settings["secure"]:
         output.warn(
             "The board is open: anyone in range can read its ECG and change it. "

@@ -4,9 +4,7 @@ import os
 import shlex
 import signal
 import sys
-import tempfile
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,14 +12,11 @@ import typer
 
 from ecgwear.cli import options, output
 from ecgwear.cli.app import BOARD, app
-from ecgwear.errors import EcgwearError
 
 if TYPE_CHECKING:
     from ecgwear.records.capture_writer import Captured
-    from ecgwear.records.recording import Recording
     from ecgwear.sim.home import Home
 
-_DEMO_S = 12
 _SPEED_HELP = "How many times as fast as the wall's the board's clock runs, at most."
 
 
@@ -31,41 +26,18 @@ def _positive(value: float | None) -> float | None:
     return value
 
 
-def _read(record: str | None, lead: str | None, fs: float | None) -> "Recording":
-    from ecgwear.records.reader import read
-    from ecgwear.sim.setups import example_recording
-
-    return read(record, lead, fs) if record else example_recording()
-
-
-def _prepare(
-    folder: str, recording: "Recording", settings: list[str] | None, tables: Path | None
-) -> "Home":
-    from ecgwear.board.settings import apply
-    from ecgwear.sim import setups
-
-    image = tables.read_bytes() if tables else None
-    home = setups.prepare(Path(folder), recording, apply({}, settings or []), image)
+def _announce(home: "Home") -> None:
     if home.micropython:
         output.note("Simulating a board: its firmware in MicroPython, its radio in Bumble.")
     else:
         output.note("Simulating a board under CPython: no MicroPython with viper runs here.")
-    return home
 
 
 def _report(captured: "Captured") -> Path:
-    from ecgwear.analysis.detection import detect_recording
-    from ecgwear.records.annotations import symptom_notes
-    from ecgwear.records.reader import read
-    from ecgwear.report import analyze as analysis
+    from ecgwear.report.analyze import analyze_capture
 
-    record = captured.record
     output.note("Measuring waves and writing the report.")
-    recording = read(record, 0)
-    # The plain detector finds no beats, and a report is made of them.
-    found = captured.found if len(captured.found.beats) else detect_recording(recording)
-    analysis.analyze_recording(recording, record.parent, found=found, notes=symptom_notes(record))
-    return record.with_suffix(".html")
+    return analyze_capture(captured)
 
 
 def _program() -> str:
@@ -100,30 +72,30 @@ def demo(
 ) -> None:
     """Play a record through a simulated board, and capture it and its alerts over BLE."""
     from ecgwear.board.settings import apply
-    from ecgwear.cli import recording, watch
+    from ecgwear.cli import watch
+    from ecgwear.link.capture import relay
     from ecgwear.records.capture_writer import CaptureWriter
-    from ecgwear.sim import simulator
+    from ecgwear.sim import setups, simulator
     from ecgwear.sim.process import Conditions
 
-    played = _read(record, lead, fs)
-    if seconds and seconds * played.fs < len(played.signal):
-        played = replace(played, signal=played.signal[: round(seconds * played.fs)])
-    if not len(played.signal):
-        raise EcgwearError("There is not one sample to play. Give more --seconds.")
-    duration_s = len(played.signal) / played.fs
-    conditions = Conditions(speed or (1 if live else max(duration_s / _DEMO_S, 10)))
-    on_host = apply({}, settings or []).get("detector") == "off"
-    writer, terminal = CaptureWriter(out, force), watch.Terminal(duration_s)
+    played = setups.to_play(record, lead, fs, seconds)
+    conditions = Conditions(speed or (1 if live else setups.demo_speed(played)))
+    changes = apply({}, settings or [])
+    writer, terminal = CaptureWriter(out, force), watch.Terminal(played.duration_s)
+    model = tables if changes.get("detector") == "off" else None
 
     async def run(home: "Home") -> None:
         # A replay ends by itself; electrodes would go on for ever.
-        limit_s = duration_s if home.worn else None
-        async with simulator.simulate(home, conditions) as board:
-            chosen = recording.Options(limit_s, tables if on_host else None, live=live)
-            await recording.record(board.device, writer, terminal, chosen)
+        limit_s = played.duration_s if home.worn else None
+        async with (
+            simulator.simulate(home, conditions) as board,
+            watch.listening(writer, terminal, live) as listeners,
+        ):
+            await relay(board.device, listeners, limit_s, model)
 
-    with tempfile.TemporaryDirectory(prefix="ecgwear-") as folder:
-        watch.until_stopped(run(_prepare(folder, played, settings, tables)))
+    with setups.temporary(played, changes, tables) as home:
+        _announce(home)
+        watch.until_stopped(run(home))
     result = watch.summary(writer.written, terminal.health)
     if not json:
         watch.say_summary(result)
@@ -162,8 +134,9 @@ def simulate(
     import asyncio
     import threading
 
+    from ecgwear.board.settings import apply
     from ecgwear.cli import watch
-    from ecgwear.sim import simulator
+    from ecgwear.sim import setups, simulator
     from ecgwear.sim.process import Conditions, Link
 
     link = Link(interval_us=round(interval_ms * 1000), packets=packets, mtu=mtu)
@@ -186,5 +159,7 @@ def simulate(
             output.note("Enter presses the BOOT button. Ctrl-C turns the board off.")
             await asyncio.Event().wait()
 
-    with tempfile.TemporaryDirectory(prefix="ecgwear-") as folder:
-        watch.until_stopped(run(_prepare(folder, _read(record, lead, fs), settings, tables)))
+    played = setups.to_play(record, lead, fs)
+    with setups.temporary(played, apply({}, settings or []), tables) as home:
+        _announce(home)
+        watch.until_stopped(run(home))

@@ -1,7 +1,6 @@
 """Reading the numbers: whole blocks at C speed where they are clean, else cell by cell."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TextIO
@@ -9,7 +8,7 @@ from typing import TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear.errors import EcgwearError, EcgwearWarning
+from ecgwear.errors import EcgwearError, warn
 from ecgwear.records.recording import check_length
 from ecgwear.records.text import cells
 from ecgwear.records.text.layout import Layout
@@ -33,8 +32,7 @@ class _Oddities:
 def _warn(source: str, lines: list[int], what: str) -> None:
     if lines:
         count = f"{len(lines):,} line{'s' * (len(lines) > 1)}"
-        message = f"{source}: {count} {what} (from line {lines[0]})."
-        warnings.warn(message, EcgwearWarning, stacklevel=2)
+        warn(f"{source}: {count} {what} (from line {lines[0]}).")
 
 
 def _blocks(file: TextIO) -> Iterator[str]:

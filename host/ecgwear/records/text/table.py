@@ -1,14 +1,13 @@
 """Reading one lead of a text file."""
 
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear.errors import EcgwearError, EcgwearWarning
+from ecgwear.errors import EcgwearError, warn
 from ecgwear.records.decoding import open_text
 from ecgwear.records.leads import choose_lead, is_ecg, lead_name, mv_per_unit
 from ecgwear.records.recording import UNCALIBRATED, Recording, check_length
@@ -106,8 +105,7 @@ def _timebase(
         return read_timebase(column, stamps, stated.counter_modulus)
     except UnusableTimesError as error:
         _given(path, stated.fs or fs, f"has time stamps that {error}")
-        message = f"{path.name} has time stamps that {error}. They are ignored."
-        warnings.warn(message, EcgwearWarning, stacklevel=2)
+        warn(f"{path.name} has time stamps that {error}. They are ignored.")
         return None
 
 
@@ -116,7 +114,7 @@ def _agreed(path: Path, stated_fs: float | None, measured_fs: float) -> float:
         return stated_fs
     if stated_fs:
         message = f"{path.name} says {stated_fs:g} Hz, but is read at {measured_fs:g} Hz"
-        warnings.warn(f"{message}, as its time stamps show.", EcgwearWarning, stacklevel=2)
+        warn(f"{message}, as its time stamps show.")
     return measured_fs
 
 
