@@ -19,7 +19,7 @@ from ecgwear.protocol.status import Status, decode_status
 from ecgwear.protocol.stream import Event, Health, Item, Samples, Segment
 from ecgwear.records.recording import INVALID
 from ecgwear.sim.home import Home
-from ecgwear.sim.process import BoardProcess, Conditions
+from ecgwear.sim.process import BoardProcess, Conditions, Link
 from ecgwear.sim.simulator import Simulator, simulate
 
 FLAT_OUT = float("inf")
@@ -133,7 +133,7 @@ class Direct:
         self._advertising.clear()
         self._replies = asyncio.Queue()
         self.board.send("connected", early)
-        self.board.send("mtu", 247)
+        self.board.send("mtu", Link.mtu)
         if not early:
             self.board.send("encrypted", True)
 

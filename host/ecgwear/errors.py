@@ -11,5 +11,9 @@ class EcgwearWarning(UserWarning):
     """Something the user should know about a result that was still produced."""
 
 
+def about_path(place: object, error: OSError) -> str:
+    return f"{place}: {error.strerror or error}. Check the path and its permissions."
+
+
 def warn(message: str) -> None:
     warnings.warn(message, EcgwearWarning, stacklevel=3)

@@ -13,7 +13,6 @@ import sys
 import threading
 import tty
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
@@ -21,8 +20,7 @@ from ecgwear import sim
 from ecgwear.board import bundle
 from ecgwear.board.plan import digest
 from ecgwear.sim.home import Home
-from ecgwear.sim.process import Link
-from ecgwear.sim.standins.world import POWER_ON
+from ecgwear.sim.process import Conditions, boot_config
 from tools.usb_board import images, rom
 
 _BOOT_LOG = b"rst:0x1 (POWERON_RESET),boot:0x13 (SPI_FAST_FLASH_BOOT)\r\n"
@@ -53,7 +51,6 @@ class UsbBoard:
         self.script: list[list[Any]] = []
         self.cut_after: int | None = None
         self.garble: tuple[bytes, bytes] | None = None
-        self.received_bytes = 0
         self.resets: list[int] = []
         self.advertising = threading.Event()
         self._process: subprocess.Popen[bytes] | None = None
@@ -87,18 +84,10 @@ class UsbBoard:
         build = images.build_in(self.flash.read(0, rom.FILES_AT))
         if build is None:
             return
-        config = {
+        conditions = Conditions(self.speed, script=self.script, free_running=True)
+        config = boot_config(self.home, conditions) | {
             "build": build,
             "twins": {digest(xtensa): x64.hex() for xtensa, x64 in self.twins.items()},
-            "speed": self.speed,
-            "link": asdict(Link()),
-            "script": self.script,
-            "free_running": True,
-            "address": self.home.address,
-            "card": self.home.has_card,
-            "signal": self.home.signal,
-            "now_us": 0,
-            "reset_cause": POWER_ON,
             "ticks_from": 0,
             "port": 0,
         }
@@ -129,7 +118,6 @@ class UsbBoard:
                 self._boot()
 
     def _arrived(self, data: bytes) -> None:
-        self.received_bytes += len(data)
         if self.cut_after is not None:
             self.cut_after -= len(data)
             if self.cut_after < 0:

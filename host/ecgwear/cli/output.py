@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from rich.console import Console
 
+from ecgwear.errors import about_path
+
 if TYPE_CHECKING:
     from rich.progress import Progress, ProgressColumn
 
@@ -36,7 +38,7 @@ def warn(text: str) -> None:
 def fail(error: Exception) -> None:
     text = str(error)
     if isinstance(error, OSError) and error.strerror and error.filename:
-        text = f"{error.filename}: {error.strerror}. Check the path and its permissions."
+        text = about_path(error.filename, error)
     note(f"error: {' '.join(text.split())}", "red")
 
 

@@ -17,7 +17,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from ecgwear.errors import EcgwearError, EcgwearWarning, warn
+from ecgwear.errors import EcgwearError, EcgwearWarning, about_path, warn
 from ecgwear.jobs.checkpoints import Checkpoints
 from ecgwear.records import places
 from ecgwear.records.files import write_atomic
@@ -230,8 +230,7 @@ def _attempt(job: Callable[[Item], _R], item: Item) -> Outcome[_R]:
         except EcgwearError as failure:
             error = str(failure)
         except OSError as failure:
-            place = failure.filename or item.record
-            error = f"{place}: {failure.strerror or failure}. Check the path and its permissions."
+            error = about_path(failure.filename or item.record, failure)
         except MemoryError:
             error = f"{item.name} does not fit in memory. Use fewer --jobs, or split the file."
         except Exception as failure:  # a fault of ours must not cost the rest of a cohort

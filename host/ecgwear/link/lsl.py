@@ -10,7 +10,7 @@ import numpy as np
 from ecgwear.errors import EcgwearError
 from ecgwear.protocol.findings import describe
 from ecgwear.protocol.stream import Event, Item, Samples, Segment
-from ecgwear.records.recording import INVALID
+from ecgwear.records.recording import in_units
 
 _FAREWELL_S = 0.5
 # Samples can arrive late but never early, so their clock follows the earliest arrivals: it gives
@@ -84,8 +84,7 @@ class LslOutlet:
     def _push(self, samples: Samples, segment: Segment) -> None:
         last_s = (samples.index + len(samples.values) - 1) / segment.fs
         stamp_s = self._time_s(last_s)
-        values = (samples.values.astype(np.float64) - segment.baseline) / segment.gain
-        values[samples.values == INVALID] = np.nan
+        values = in_units(samples.values, segment.gain, segment.baseline)
         self._samples.push_chunk(values.astype(np.float32)[:, None], stamp_s)
         length_s, late_s = len(values) / segment.fs, self._lsl.local_clock() - stamp_s
         earliest_s = -min(_SLEW_EARLIER * length_s, 0.5 / segment.fs)

@@ -151,7 +151,7 @@ def from_rows(rows: ArrayLike, fs: float, gain: float | None = None) -> Detectio
     return Detection(fs, beats[:, 1], labels, alerts, unreadable, _measurements(table, gain))
 
 
-def median_intervals(found: Detection) -> dict[str, float | None]:
+def _median_intervals(found: Detection) -> dict[str, float | None]:
     """The count of measurements, and each interval's median over them, or None."""
     medians: dict[str, float | None] = {"measurements": len(found.measurements)}
     for name in INTERVALS:
@@ -166,5 +166,5 @@ def summary(found: Detection) -> dict[str, Any]:
         "beats": len(found.beats),
         "labels": {label: int(np.sum(found.labels == label)) for label in events.BEAT_LABELS},
         "alerts": {name: names.count(name) for name in events.ALERT_NAMES if name in names},
-        "intervals": median_intervals(found),
+        "intervals": _median_intervals(found),
     }

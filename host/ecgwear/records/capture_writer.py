@@ -17,7 +17,8 @@ from ecgwear.protocol.stream import Event, Item, Samples, Segment
 from ecgwear.records import annotations, finding_files
 from ecgwear.records.annotations import Mark
 from ecgwear.records.files import write_atomic
-from ecgwear.records.recording import INVALID
+from ecgwear.records.recording import INVALID, UNCALIBRATED
+from ecgwear.records.wfdb_header import START_FORMAT, checksum
 
 NAME = "capture"
 _SUFFIXES = "|".join(map(re.escape, ("hea", "dat", *finding_files.SUFFIXES)))
@@ -48,7 +49,7 @@ class Captured:
 
 class _Record:
     def __init__(self, path: Path, segment: Segment, start: datetime | None) -> None:
-        self._start = f" {start:%H:%M:%S %d/%m/%Y}" if start else ""
+        self._start = f" {start:{START_FORMAT}}" if start else ""
         self._path, self._segment = path, segment
         self._signal = Path(f"{path}.dat").open("w+b", buffering=0)  # noqa: SIM115
         self._beats = Path(f"{path}.beat").open("w+b", buffering=0)  # noqa: SIM115
@@ -76,13 +77,12 @@ class _Record:
         """After the samples, so that it never claims more than the signal file holds."""
         segment, name = self._segment, self._path.name
         total = self._sum + INVALID * (self._length - self._valid)
-        checksum = (total + 0x8000) % 0x10000 - 0x8000
-        units = re.sub(r"[^\w/%]", "", segment.units, flags=re.ASCII) or "adu"
+        units = re.sub(r"[^\w/%]", "", segment.units, flags=re.ASCII) or UNCALIBRATED
         gain = np.format_float_positional(segment.gain, trim="-")
         lines = [
             f"{name} 1 {segment.fs:.10g} {self._length}{self._start}",
             f"{name}.dat 16 {gain}({segment.baseline})/{units} 16 0 "
-            f"{self._first_value} {checksum} 0 {segment.lead or 'ECG'}",
+            f"{self._first_value} {checksum(total)} 0 {segment.lead or 'ECG'}",
             f"# ecgwear segment {segment.number} from its sample {segment.first_index}, "
             f"source {segment.source}",
         ]

@@ -10,7 +10,7 @@ from ecgwear.errors import EcgwearError, warn
 from ecgwear.protocol import findings, layouts
 from ecgwear.protocol.stream import Segment
 from ecgwear.records import finding_files
-from ecgwear.records.recording import INVALID, Digital, Recording, digitize
+from ecgwear.records.recording import INVALID, Digital, Recording, digitize, in_units
 
 _LOWEST_HZ, _HIGHEST_HZ = 125, 1000
 
@@ -102,10 +102,8 @@ def read_card(path: Path) -> Recording:
         warn(f"{path} is cut short: it has {length:,} of its {segment.length:,} samples.")
     signal = np.full(length, np.nan)
     for run in runs:
-        physical = (run.values - float(segment.baseline)) / segment.gain
-        signal[run.index : run.index + len(physical)] = np.where(
-            run.values == INVALID, np.nan, physical
-        )
+        values = in_units(run.values, segment.gain, segment.baseline)
+        signal[run.index : run.index + len(values)] = values
     return Recording(
         path.stem, signal, segment.fs, segment.lead, segment.units, segment.gain, segment.baseline
     )

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from ecgwear.errors import EcgwearError, warn
+from ecgwear.records.recording import UNCALIBRATED
 
 _LEAD = r"(mod\.?)?(ml|d)?(i{1,3})|av[rlf]|(mod\.?)?v[1-9xyz]?r?|mcl\d?|(cm|cc|cs|ml|d)\d"
 _ECG = re.compile(rf".*(?<![a-z])e[ck]g.*|electrocardio.*|(lead ?)?({_LEAD})(-v\d)?|lead ?\d+")
@@ -95,4 +96,4 @@ def choose_lead(
 
 
 def _may_be_voltage(units: str) -> bool:
-    return mv_per_unit(units) is not None or fold(units) in ("", "adu", "nu", "counts")
+    return mv_per_unit(units) is not None or fold(units) in ("", UNCALIBRATED, "nu", "counts")

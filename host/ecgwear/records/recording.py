@@ -6,11 +6,12 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ecgcore import events
 from ecgwear.errors import EcgwearError, warn
 
 _WILD = 50  # times the range of nearly all the signal
 
-INVALID = -32768
+INVALID = -events.MISSING
 """The 16-bit sample that marks a gap, in WFDB files and on the board alike."""
 
 UNCALIBRATED = "adu"
@@ -65,10 +66,18 @@ def check_length(source: str, total: int, present: int | None = None) -> None:
         )
 
 
+def runs(flags: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """The start and stop of each run of true flags, one a row."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
 def gaps(signal: NDArray[np.float64]) -> NDArray[np.int64]:
-    """The start and stop of each run of missing samples, one a row."""
-    edges = np.diff(np.isnan(signal), prepend=False, append=False)
-    return np.flatnonzero(edges).reshape(-1, 2)
+    return runs(np.isnan(signal))
+
+
+def in_units(samples: NDArray[np.int16], gain: float, baseline: int) -> NDArray[np.float64]:
+    """The board's integers as a signal, with NaN in its gaps."""
+    return np.where(samples == INVALID, np.nan, (samples - float(baseline)) / gain)
 
 
 def as_signal(signal: ArrayLike, fs: float) -> NDArray[np.float64]:

@@ -16,6 +16,7 @@ from ecgwear.records.decoding import open_text
 _DEFAULT_FS = 250.0
 _DEFAULT_GAIN = 200.0
 _LONGEST_HEADER = 1 << 24
+START_FORMAT = "%H:%M:%S %d/%m/%Y"
 _SIGNAL = re.compile(
     r"(?P<file>.+?\.[A-Za-z]\w*|\S+)\s+(?P<fmt>\d+)(x(?P<width>\d+))?(:(?P<skew>\d+))?"
     r"(\+(?P<offset>\d+))?(\s+(?P<gain>[-+.\deE]+)(\((?P<baseline>-?\d+)\))?(/(?P<units>\S*))?"
@@ -110,9 +111,14 @@ def _parse_signal(header: Path, line: str) -> Signal:
 
 
 def _start(fields: list[str]) -> datetime | None:
-    for pattern in ("%H:%M:%S %d/%m/%Y", "%H:%M:%S.%f %d/%m/%Y"):
+    for pattern in (START_FORMAT, START_FORMAT.replace("%S", "%S.%f")):
         try:
             return datetime.strptime(" ".join(fields), pattern)
         except ValueError:
             continue
     return None
+
+
+def checksum(total: int) -> int:
+    """The sum of a signal's samples, as a header gives it: in 16 signed bits."""
+    return (total + 0x8000) % 0x10000 - 0x8000

@@ -16,7 +16,7 @@ from ecgwear.records.edf_file import END_TEXT, GAP_TEXT
 from ecgwear.records.files import atomic, refuse_overwrite, write_atomic
 from ecgwear.records.reader import locate, read
 from ecgwear.records.recording import INVALID, UNCALIBRATED, Recording, digitize, gaps
-from ecgwear.records.wfdb_header import read_header
+from ecgwear.records.wfdb_header import START_FORMAT, checksum, read_header
 
 _USUAL_ANNOTATORS = ("beat", "atr")
 _CSV_BLOCK_ROWS = 1 << 16
@@ -118,8 +118,8 @@ def write_wfdb(base: Path, recording: Recording) -> None:
     """Write format 16 to the record whose path without an extension is `base`."""
     digital = digitize(recording.signal, recording.gain, recording.baseline)
     samples, data = digital.samples, _signal_path(base)
-    checksum = (int(samples.sum(dtype=np.int64)) + 32768) % 65536 - 32768
-    start = f" {recording.start:%H:%M:%S %d/%m/%Y}" if recording.start else ""
+    total = int(samples.sum(dtype=np.int64))
+    start = f" {recording.start:{START_FORMAT}}" if recording.start else ""
     units = re.sub(r"[^\w%/^-]", "", _ascii(recording.units)) or UNCALIBRATED
     with atomic(data) as scratch:
         samples.astype("<i2", copy=False).tofile(scratch)
@@ -127,7 +127,7 @@ def write_wfdb(base: Path, recording: Recording) -> None:
         Path(f"{base}.hea"),
         f"{data.stem} 1 {recording.fs:.12g} {len(samples)}{start}\n"
         f"{data.name} 16 {digital.gain:.12g}({digital.baseline})/{units} 16 0 {samples[0]} "
-        f"{checksum} 0 {_ascii(recording.lead) or 'ECG'}\n",
+        f"{checksum(total)} 0 {_ascii(recording.lead) or 'ECG'}\n",
     )
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ecgwear.records.recording import runs
 from ecgwear.report import svg
-from ecgwear.report.rhythm import Floats, runs
+from ecgwear.report.rhythm import Floats
 from ecgwear.report.study import Study
 from ecgwear.report.svg import box, path, text
 from ecgwear.report.waves import TypicalBeat

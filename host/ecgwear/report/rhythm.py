@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ecgwear.protocol.findings import Detection
+from ecgwear.records.recording import runs
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -53,10 +54,6 @@ def covered(spans: Spans, samples: Any) -> Floats:
     return np.interp(
         samples, spans.ravel(), np.column_stack([np.r_[0, totals[:-1]], totals]).ravel()
     )
-
-
-def runs(flags: Flags) -> Spans:
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ecgwear.analysis.delineation import Delineation
 from ecgwear.analysis.peak_labels import Peaks
-from ecgwear.protocol.findings import Detection, median_intervals
+from ecgwear.protocol.findings import Detection, summary
 from ecgwear.records.recording import Recording, gaps
 from ecgwear.report import rhythm, waves
 
@@ -47,6 +47,7 @@ def study(
         np.diff(fibrillation).sum() - np.diff(rhythm.covered(beats.unreadable, fibrillation)).sum()
     )
     bin_s = rhythm.bin_width_s(duration_s, _MOST_INTERVAL_BINS)
+    totals = summary(found)
     numbers = {
         "format": "ecgwear-report",
         "version": VERSION,
@@ -58,14 +59,14 @@ def study(
         "duration_s": round(duration_s, 3),
         "readable_pct": rhythm.rounded(100 * readable / length, 2) if length else None,
         "beats": len(found.beats),
-        "labels": {label: int(np.sum(found.labels == label)) for label in "NSVQ"},
+        "labels": totals["labels"],
         "heart_rate": rhythm.heart_rate(beats),
         "hrv": rhythm.variability(beats),
         "pvc": rhythm.ectopy(beats, "V"),
         "pac": rhythm.ectopy(beats, "S"),
         "af_burden_pct": rhythm.rounded(100 * in_af / readable, 2) if readable else None,
         "intervals": waves.intervals(normals),
-        "board_intervals": median_intervals(found),
+        "board_intervals": totals["intervals"],
         "episodes": rhythm.episodes(beats),
         "symptoms": [{"at_s": round(sample / fs, 3), "text": text} for sample, text in symptoms],
         "trend": rhythm.trend(beats, rhythm.bin_width_s(duration_s, _MOST_RATE_BINS)),

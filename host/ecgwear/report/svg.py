@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgwear.report.rhythm import runs
+from ecgwear.records.recording import runs
 
 
 def picture(width: float, height: float, title: str, parts: Iterable[str], style: str) -> str:

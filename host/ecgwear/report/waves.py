@@ -131,9 +131,8 @@ def typical_beat(signal: Floats, beats: NormalBeats, peaks: Peaks) -> TypicalBea
         return float(np.median((samples - centres)[seen])) / fs if seen.mean() > 0.5 else None
 
     def bounds(wave: str) -> tuple[Floats, Floats]:
-        return getattr(beats.waves, f"{wave}_onset")[rows], getattr(beats.waves, f"{wave}_end")[
-            rows
-        ]
+        onsets, ends = (getattr(beats.waves, f"{wave}_{point}") for point in ("onset", "end"))
+        return onsets[rows], ends[rows]
 
     waves_s = {}
     for wave in ("p", "qrs", "t", "u"):

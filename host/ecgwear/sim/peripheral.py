@@ -18,6 +18,8 @@ from bumble.transport.common import AsyncPipeSink
 
 from ecgwear.sim.process import BoardProcess
 
+LINK_PACKET_BYTES = 251  # the ESP32 has data length extension
+
 _SECRET_TYPES = (1, 2)  # NimBLE files a bond twice: its own side, then the peer's
 _READ_ENCRYPTED, _WRITE_ENCRYPTED = 0x0200, 0x1000
 _ADVERTISING_MS = 20
@@ -51,7 +53,7 @@ class Peripheral:
     ) -> None:
         self._board, self._link_mtu, self.drain = board, mtu, drain
         self._controller = Controller("board", link=link)
-        self._controller.le_acl_data_packet_length = 251  # the ESP32 has data length extension
+        self._controller.le_acl_data_packet_length = LINK_PACKET_BYTES
         host = Host(self._controller, AsyncPipeSink(self._controller))
         self._device = device = Device(address=hci.Address(address), host=host)
         device.keystore = _FirmwareKeys(board)

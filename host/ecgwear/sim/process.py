@@ -12,7 +12,7 @@ from ecgwear.sim.home import Home
 from ecgwear.sim.standins import channel
 from ecgwear.sim.standins.world import POWER_ON
 
-_FLAT_OUT = 1e9
+_FASTEST = 1e9  # JSON has no infinity
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,23 @@ class Conditions:
     script: Sequence[Sequence[Any]] = ()
     free_running: bool = False
     heap_kb: int = 512
+
+
+def boot_config(home: Home, conditions: Conditions) -> dict[str, Any]:
+    """What the stand-ins are told when the board is switched on."""
+    return {
+        "speed": min(conditions.speed, _FASTEST),
+        "link": asdict(conditions.link),
+        "script": [list(entry) for entry in conditions.script],
+        "free_running": conditions.free_running,
+        "address": home.address,
+        "card": home.has_card,
+        "signal": home.signal,
+        "now_us": 0,
+        "reset_cause": POWER_ON,
+        # Both kinds of ticks wrap early on: microseconds at once, milliseconds in 20 s.
+        "ticks_from": (1 << 30) - 20_000,
+    }
 
 
 class Stack(Protocol):
@@ -76,20 +93,7 @@ class BoardProcess:
 
     async def run(self, stack: Stack) -> None:
         """Until the board is told to "quit", or this is cancelled."""
-        home, conditions = self._home, self._conditions
-        config = {
-            "speed": min(conditions.speed, _FLAT_OUT),
-            "link": asdict(conditions.link),
-            "script": [list(entry) for entry in conditions.script],
-            "free_running": conditions.free_running,
-            "address": home.address,
-            "card": home.has_card,
-            "signal": home.signal,
-            "now_us": 0,
-            "reset_cause": POWER_ON,
-            # Both kinds of ticks wrap early on: microseconds at once, milliseconds in 20 s.
-            "ticks_from": (1 << 30) - 20_000,
-        }
+        config = boot_config(self._home, self._conditions)
         while True:
             cause, config["script"], report = await self._boot(config, stack)
             self.reports.append(report)
@@ -144,7 +148,8 @@ class BoardProcess:
     async def _listen(self, reader: asyncio.StreamReader, stack: Stack) -> list[Any] | None:
         try:
             while True:
-                kind, length = struct.unpack(channel.HEAD, await reader.readexactly(3))
+                head = await reader.readexactly(struct.calcsize(channel.HEAD))
+                kind, length = struct.unpack(channel.HEAD, head)
                 payload = await reader.readexactly(length)
                 if kind == channel.NOTIFICATION:
                     stack.notification(int.from_bytes(payload[:2], "little"), payload[2:])

@@ -15,7 +15,7 @@ from ecgwear.errors import EcgwearError
 from ecgwear.link.loopback import bond_file
 from ecgwear.link.radio import SIMULATOR
 from ecgwear.sim.home import Home
-from ecgwear.sim.peripheral import Peripheral
+from ecgwear.sim.peripheral import LINK_PACKET_BYTES, Peripheral
 from ecgwear.sim.process import BoardProcess, Conditions
 
 # Small buffers keep a fast board within moments of the central that it is talking to.
@@ -64,7 +64,7 @@ class _Adapter:
 class _Controller(Controller):
     """Writes what a connection event brings in one go, and spares Bumble's costly log line."""
 
-    le_acl_data_packet_length = 251
+    le_acl_data_packet_length = LINK_PACKET_BYTES
 
     def __init__(self, writer: asyncio.StreamWriter, link: LocalLink) -> None:
         super().__init__("central", link=link)

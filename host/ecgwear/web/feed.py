@@ -27,7 +27,7 @@ class Feed:
     def __init__(self) -> None:
         self.segment: Segment | None = None
         self.head = 0
-        self._segments = 0
+        self.segment_id = 0
         self._health: dict[str, Any] | None = None
         # The head when it was added, the JSON, and whether it outlives the signal around it.
         self._log: deque[tuple[int, str, bool]] = deque()
@@ -35,14 +35,10 @@ class Feed:
         self._dropped = 0
         self._beats = dict.fromkeys(events.BEAT_LABELS, 0)
 
-    @property
-    def segment_id(self) -> int:
-        return self._segments
-
     def take(self, item: Item) -> None:
         if isinstance(item, Segment):
             self.segment, self.head = item, item.first_index
-            self._segments += 1
+            self.segment_id += 1
             self._dropped += len(self._log) + 1  # so that every page starts again
             self._log.clear()
             self._old_findings.clear()
@@ -75,7 +71,7 @@ class Feed:
     def read(self, cursor: int | None) -> tuple[Sequence[str], int]:
         """Some of the messages after `cursor`, and the cursor that follows them."""
         if cursor is None or cursor < self._dropped:
-            segment = self.segment and asdict(self.segment) | {"id": self._segments}
+            segment = self.segment and asdict(self.segment) | {"id": self.segment_id}
             start = {"type": "start", "history_s": HISTORY_S, "titles": ALERT_TITLES}
             start |= {"segment": segment, "health": self._health}
             return [json.dumps(start), *self._old_findings], self._dropped

@@ -1,7 +1,7 @@
 """The measurements of `ecgwear selftest`. It only measures; the host judges."""
 
 # MicroPython has no pathlib.
-# ruff: noqa: PTH107, PTH116, PTH123
+# ruff: noqa: PTH107, PTH123
 
 import gc
 import os
@@ -11,7 +11,8 @@ import bluetooth
 import machine
 import vfs
 
-from ecgcore import detectors, events, tables
+from ecgcore import detectors, events, tables, wire
+from wearable import flash
 from wearable.ring import Ring
 from wearable.sdspi import SDCard
 
@@ -82,14 +83,17 @@ def _write_and_read() -> dict:
     try:
         with open(_SCRATCH, "wb") as writer:
             for number in range(_CARD_BLOCKS):
-                watch.time("write", _record, writer, pattern[number : number + 512])
+                watch.time("write", _record, writer, pattern[number : number + wire.BLOCK_BYTES])
         with open(_SCRATCH, "rb") as reader:
             for number in range(_CARD_BLOCKS):
-                intact &= watch.time("read", reader.read, 512) == pattern[number : number + 512]
+                intact &= (
+                    watch.time("read", reader.read, wire.BLOCK_BYTES)
+                    == pattern[number : number + wire.BLOCK_BYTES]
+                )
     finally:
         os.remove(_SCRATCH)
     return {
-        "bytes": 512 * _CARD_BLOCKS,
+        "bytes": wire.BLOCK_BYTES * _CARD_BLOCKS,
         "intact": intact,
         "write_us": watch.total_us["write"],
         "read_us": watch.total_us["read"],
@@ -113,8 +117,7 @@ def _card(settings: dict) -> dict | None:
 def _detector(settings: dict, outbox: "Any") -> "Any":
     if settings["detector"] == "off":
         return None
-    with open("/tables.bin", "rb") as file:
-        sections = tables.unpack(file.read(os.stat("/tables.bin")[6]))
+    sections = tables.unpack(flash.read(flash.TABLES) or b"")
     fs_mhz = settings["rate_hz"] * 1000
     return detectors.build(settings["detector"], sections, fs_mhz, outbox, settings["limits"])
 
