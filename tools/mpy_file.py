@@ -1,13 +1,12 @@
-"""The Xtensa machine code of a module's viper kernels, out of the .mpy that mpy-cross makes."""
+"""The Xtensa machine code of a module's viper kernels, out of the .mpy that a board is given."""
 
 import ast
 import functools
 import io
-import subprocess
-import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+
+from ecgwear.board import bundle
 
 _VIPER = 2
 _SIZED_OBJECTS = range(5, 10)  # str, bytes, int, float, complex
@@ -59,13 +58,7 @@ def _viper_code(file: io.BytesIO) -> Iterator[bytes]:
 @functools.cache
 def kernels(source: Path) -> dict[str, bytes]:
     """Each kernel's position-independent code, by name."""
-    with tempfile.TemporaryDirectory() as folder:
-        target = Path(folder) / "module.mpy"
-        command = [sys.executable, "-m", "mpy_cross", "-march=xtensawin", "-o", target, source]
-        done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
-        if not target.exists():
-            raise RuntimeError(f"mpy-cross refused {source}:\n{done.stdout}{done.stderr}")
-        file = io.BytesIO(target.read_bytes())
+    file = io.BytesIO(bundle.compile_module(source, f"ecgcore/{source.name}", bundle.ESP32))
     if file.read(4)[:2] != b"M\x06":
         raise RuntimeError("mpy-cross did not write version 6 of the .mpy format")
     names, objects = _number(file), _number(file)

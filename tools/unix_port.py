@@ -1,4 +1,4 @@
-"""Runs a snippet under real MicroPython, the unix port, with ecgcore importable.
+"""Runs a snippet under real MicroPython, the unix port, with ecgcore as the build leaves it.
 
     found = unix_port.run(
         '''
@@ -27,8 +27,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import ecgcore
+from ecgwear.board import bundle
+from ecgwear.board.shrink import shrink
+from ecgwear.records.files import write_atomic
 
+_VIPER = "@micropython.viper"
 _MAIN = """
 def _load(name, size):
     data = bytearray(size)
@@ -66,23 +69,21 @@ def run(
     """Raises RuntimeError, with MicroPython's traceback, if the snippet fails."""
     search = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
     program = shutil.which("micropython", path=search) or "micropython"
-    core = Path(ecgcore.__file__).parent
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for part in ("in", "out"):
             (folder / part).mkdir()
-        if not viper:  # the script's own folder comes first on the path
-            for source in core.rglob("*.py"):
-                copy = folder / source.relative_to(core.parent)
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                copy.write_bytes(source.read_bytes().replace(b"@micropython.viper", b""))
+        for module, source in bundle.sources().items():
+            if module.startswith("ecgcore/"):
+                text = bundle.built(source, module)
+                write_atomic(folder / module, text if viper else text.replace(_VIPER, ""))
         arguments = ", ".join(_argument(folder / "in", *item) for item in inputs.items())
         (folder / "main.py").write_text(_MAIN % arguments, "utf-8")
-        (folder / "snippet.py").write_text(textwrap.dedent(snippet), "utf-8")
+        (folder / "snippet.py").write_text(shrink(textwrap.dedent(snippet)), "utf-8")
         done = subprocess.run(
             [program, "-X", f"heapsize={heap}", str(folder / "main.py")],
             cwd=folder,
-            env=os.environ | {"MICROPYPATH": f".frozen:{core.parent}"},
+            env=os.environ | {"MICROPYPATH": ".frozen"},
             capture_output=True,
             text=True,
             timeout=timeout_s,

@@ -2,17 +2,23 @@
 
 from array import array
 
-from ecgcore.native import const, micropython, ptr8, ptr16, ptr32
+from ecgcore.events import MISSING
+from ecgcore.helpers import signed
+from ecgcore.native import inline, micropython, ptr8, ptr16, ptr32
 
-_BITS = const(0)  # written so far, counted from the start of the buffer
-_LIMIT = const(1)
-_LAST = const(2)
-_SLOPE = const(3)  # this and the next are 16-bit two's complement
-_SLOPE_BEFORE = const(4)
-_MEAN = const(5)  # of recent residuals, in sixteenths; 0 before the first sample
+# The packer's state.
+_BITS = 0  # written so far, counted from the start of the buffer
+_LIMIT = 1
+_LAST = 2
+_SLOPE = 3  # this and the next are 16-bit two's complement
+_SLOPE_BEFORE = 4
+_MEAN = 5  # of recent residuals, in sixteenths, under 2**20; 0 before the first sample
+_STATE_WORDS = 6
 
-_ESCAPE = const(8)
-_STEEP = const(12)
+# The code's own numbers, which the host's unpacker shares.
+ESCAPE = 8  # ones, after which the residual follows whole
+STEEP = 12  # counts in two steps, from which a slope is expected to go on
+FIRST_MEAN = 48
 
 
 @micropython.viper
@@ -40,57 +46,77 @@ def crc16(data: ptr8, start: int, stop: int) -> int:
     return crc
 
 
-# Rice codes of prediction residuals (docs/reference/formats.md). A code is at most 24
-# bits and follows at most 7 in its byte, so `code` fits 31 bits. `mean` stays under 2**20.
+@inline
+def _residual(step: int, slope: int, before: int, size: int) -> int:
+    """From the step that the last two predict, with its sign folded into the lowest bit."""
+    guess = (slope * 6 + 8) >> 4
+    if size + abs(before) >= STEEP:
+        guess = (slope * 5 - before * 2 + 2) >> 2
+    folded = ((step - guess) & 0xFFFF) << 1
+    if folded > 0xFFFF:
+        folded = 0x1FFFF - folded
+    return folded
+
+
+@inline
+def _bit_length(x: int) -> int:
+    length = 0
+    while x:
+        length += 1
+        x >>= 1
+    return length
+
+
+@inline
+def _append(out: ptr8, bits: int, code: int, length: int) -> int:
+    """A code is at most 24 bits and follows at most 7 in its byte, so the two fit 31."""
+    at = bits >> 3
+    used = bits & 7
+    code = (code << used) | (out[at] & ((1 << used) - 1))
+    bits += length
+    while at << 3 < bits:
+        out[at] = code & 0xFF
+        code >>= 8
+        at += 1
+    return bits
+
+
 @micropython.viper
 def pack(state: ptr32, ring: ptr16, mask: int, index: int, stop: int, out: ptr8) -> int:
-    """Append samples until `out` is full, and return the index of the first one left."""
+    """Append samples until `out` is full, and return the index of the first one left.
+
+    They become Rice codes of prediction residuals, as docs/reference/formats.md specifies.
+    """
     bits = state[_BITS]
     last = state[_LAST]
     mean = state[_MEAN]
-    slope = (state[_SLOPE] ^ 0x8000) - 0x8000
-    before = (state[_SLOPE_BEFORE] ^ 0x8000) - 0x8000
+    slope = signed(state[_SLOPE])
+    before = signed(state[_SLOPE_BEFORE])
     while index < stop:
         sample = ring[index & mask]
         step = 0
         code = sample
         length = 16
-        next_mean = 48
+        next_mean = FIRST_MEAN
         if mean:
-            size = slope if slope > 0 else 0 - slope
-            guess = (slope * 6 + 8) >> 4
-            if size + (before if before > 0 else 0 - before) >= _STEEP:
-                guess = (slope * 5 - before * 2 + 2) >> 2
-            step = (((sample - last) & 0xFFFF) ^ 0x8000) - 0x8000
-            folded = ((step - guess) & 0xFFFF) << 1
-            if folded > 0xFFFF:
-                folded = 0x1FFFF - folded
-            size = (mean + size * 3) >> 5
-            shift = 0
-            while size:
-                shift += 1
-                size >>= 1
+            step = signed((sample - last) & 0xFFFF)
+            size = abs(slope)
+            folded = _residual(step, slope, before, size)
+            shift = _bit_length((mean + size * 3) >> 5)
             ones = folded >> shift
-            if ones < _ESCAPE:
+            if ones < ESCAPE:
                 code = ((folded - (ones << shift)) << (ones + 1)) | ((1 << ones) - 1)
                 length = ones + 1 + shift
             else:
-                code = (folded << _ESCAPE) | 0xFF
-                length = _ESCAPE + 16
-                folded = _ESCAPE << shift
+                code = (folded << ESCAPE) | ((1 << ESCAPE) - 1)
+                length = ESCAPE + 16
+                folded = ESCAPE << shift
             next_mean = (mean + ((folded * 14 - mean) >> 3)) | 1
-            if sample == 0x8000 or last == 0x8000:
+            if sample == MISSING or last == MISSING:
                 step = 0
         if bits + length > state[_LIMIT]:
             break
-        at = bits >> 3
-        shift = bits & 7
-        code = (code << shift) | (out[at] & ((1 << shift) - 1))
-        bits += length
-        while at << 3 < bits:
-            out[at] = code & 0xFF
-            code >>= 8
-            at += 1
+        bits = _append(out, bits, code, length)
         before = slope
         slope = step
         last = sample
@@ -109,7 +135,7 @@ class Packer:
 
     def __init__(self, out: bytearray) -> None:
         self._out = out
-        self._state = array("i", bytes(24))
+        self._state = array("i", bytes(4 * _STATE_WORDS))
         self.first = self.next = 0
 
     def begin(self, index: int, start_byte: int, stop_byte: int) -> None:

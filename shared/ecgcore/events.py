@@ -24,13 +24,14 @@ An alert's delay is the time from its index to its report, in tenths of a second
 A measurement of the average beat is up to three rows, whose index is its last beat's QRS onset:
 
 | INTERVALS    | PR (0 without a clear P wave), QRS, QT, QTc in ms; confidence in percent |
-| PEAK_TIMES   | P, Q, R, S and T, in ms from the index; -32768 for a wave that is absent |
+| PEAK_TIMES   | P, Q, R, S and T, in ms from the index; ABSENT for a wave that is absent |
 | PEAK_HEIGHTS | the same peaks, in counts above the level at the QRS onset               |
 """
 
 from array import array
 
 MISSING = 0x8000
+ABSENT = -32768
 ROW = 7
 MIN_OUTBOX_ROWS = 32
 
@@ -42,6 +43,10 @@ PEAK_TIMES = 5
 PEAK_HEIGHTS = 6
 
 BEAT_LABELS = "NSVQ"
+N = BEAT_LABELS.index("N")
+S = BEAT_LABELS.index("S")
+V = BEAT_LABELS.index("V")
+Q = BEAT_LABELS.index("Q")
 
 ONSET = 0
 END = 1
@@ -68,8 +73,28 @@ ALERT_NAMES = (
     "long_qtc",
     "wide_qrs",
 )
+ANOMALY = ALERT_NAMES.index("anomaly")
+PVC = ALERT_NAMES.index("pvc")
+PAC = ALERT_NAMES.index("pac")
+COUPLET = ALERT_NAMES.index("couplet")
+VENTRICULAR_RUN = ALERT_NAMES.index("ventricular_run")
+BIGEMINY = ALERT_NAMES.index("bigeminy")
+TRIGEMINY = ALERT_NAMES.index("trigeminy")
+SUPRAVENTRICULAR_RUN = ALERT_NAMES.index("supraventricular_run")
+BRADYCARDIA = ALERT_NAMES.index("bradycardia")
+TACHYCARDIA = ALERT_NAMES.index("tachycardia")
+PAUSE = ALERT_NAMES.index("pause")
+ATRIAL_FIBRILLATION = ALERT_NAMES.index("atrial_fibrillation")
+VENTRICULAR_FIBRILLATION = ALERT_NAMES.index("ventricular_fibrillation")
+LONG_QTC = ALERT_NAMES.index("long_qtc")
+WIDE_QRS = ALERT_NAMES.index("wide_qrs")
 
 QUALITY_NAMES = ("readable", "gap", "flat", "clipping", "mains", "motion")
+GAP = QUALITY_NAMES.index("gap")
+FLAT = QUALITY_NAMES.index("flat")
+CLIPPING = QUALITY_NAMES.index("clipping")
+MAINS = QUALITY_NAMES.index("mains")
+MOTION = QUALITY_NAMES.index("motion")
 
 
 def new_outbox(rows: int = MIN_OUTBOX_ROWS) -> "array[int]":

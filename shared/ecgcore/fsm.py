@@ -8,82 +8,106 @@ import struct
 from array import array
 
 from ecgcore import events
-from ecgcore.native import const, micropython, ptr16, ptr32, view
+from ecgcore.helpers import SIGN, add_row
+from ecgcore.native import inline, micropython, ptr16, ptr32, view
 from ecgcore.tables import TableError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-VERSION = const(1)
+VERSION = 1
 HEADER = "<BBBBHHHH"
-COST_PER_NAT = const(256)
-MAX_COST = const(4095)
-MAX_STATES = const(127)
-TRACE_SAMPLES = const(8192)
-_HEADER_BYTES = const(12)
+COST_PER_NAT = 256
+MAX_COST = 4095
+MAX_STATES = 127
+TRACE_SAMPLES = 8192
+_HEADER_BYTES = 12
+_MOST_SYMBOLS = 11
+_MOST_MILLINATS = 1000 * (MAX_COST + 1) // COST_PER_NAT
 
-# The state's slots. Samples are held plus 0x8000, which makes a missing one 0.
-_PREVIOUS = const(0)
-_ROW = const(1)  # the model's state, as the slot of its first edge
-_AT = const(2)  # counts down the ring, from _WINDOW to 1
-_SUM = const(3)  # of the ring's costs, plus _OFFSET
-_WINDOW = const(4)
-_INDEX = const(5)  # at the top of the ring; only added to, so it wraps alike on every machine
-_LIMIT = const(6)  # the least sum that is above the threshold
-_OFFSET = const(7)  # lifts a sum to _NOTICE if it reaches _LIMIT, or always in an alert or trace
-_PEAK = const(8)
-_WAIT = const(9)  # samples under the threshold that would end the alert, or 0 outside one
-_HOLD = const(10)
-_HOLD_DS = const(11)
-_ROOM = const(12)  # outbox rows that feed() may fill
-_TRACE = const(13)  # the slot where a trace begins, or 0
-_COUNTED = const(14)
-_WANTED = const(15)
-_FLAT = const(16)
-_FLAT_LIMIT = const(17)
-_SIDE = const(18)  # symbols on each side of the middle one
+# The state's slots. Samples are held with SIGN flipped.
+_PREVIOUS = 0
+_ROW = 1  # the model's state, as the slot of its first edge
+_AT = 2  # counts down the ring, from _WINDOW to 1
+_SUM = 3  # of the ring's costs, plus _OFFSET
+_WINDOW = 4
+_INDEX = 5  # at the top of the ring; only added to, so it wraps alike on every machine
+_LIMIT = 6  # the least sum that is above the threshold
+_OFFSET = 7  # lifts a sum to _NOTICE if it reaches _LIMIT, or always in an alert or trace
+_PEAK = 8
+_WAIT = 9  # samples under the threshold that would end the alert, or 0 outside one
+_HOLD = 10
+_HOLD_DS = 11
+_ROOM = 12  # outbox rows that feed() may fill
+_TRACE = 13  # the slot where a trace begins, or 0
+_COUNTED = 14
+_WANTED = 15
+_FLAT = 16
+_FLAT_LIMIT = 17
+_SIDE = 18  # symbols on each side of the middle one
 # Slot _MIDDLE + k holds the greatest difference, plus _BIAS, of the k-th symbol from the middle.
-_MIDDLE = const(25)
-_RANKS = const(12)  # from a level's slot to that of its rank among the differences counted
-_NO_EDGE = const(42)  # taken in a gap and just after it: to the first state, at no cost
-_EDGES = const(44)  # each is the next row, then the cost
+_MIDDLE = 25
+_RANKS = 12  # from a level's slot to that of its rank among the differences counted
+_NO_EDGE = 42  # taken in a gap and just after it: to the first state, at no cost
+_EDGES = 44  # each is the next row, then the cost
 
-_BIAS = const(0x10000)
-_FAR = const(0x20000)  # stands for a missing previous sample while scoring
-_NOTICE = const(0x100000)
-_ZERO_BIN = const(383)
-_BINS = const(767)
-_NEAR = const(128)  # differences from -_NEAR to _NEAR - 1 are quantized by looking them up
+_BIAS = 0x10000
+_FAR = 0x20000  # stands for a missing previous sample while scoring
+_NOTICE = 0x100000
+_OCTAVE_BINS = 32
+_EXACT = 2 * _OCTAVE_BINS - 1  # the greatest difference that has a bin to itself
+_ZERO_BIN = _EXACT + 10 * _OCTAVE_BINS
+_BINS = 2 * _ZERO_BIN + 1
+_NEAR = 128  # differences from -_NEAR to _NEAR - 1 are quantized by looking them up
 
 
-# The histogram has a bin for each difference up to 63, then 32 bins an octave: a level is exact
-# or within 1/32, whatever the gain. At most 65,535 differences are counted, so no bin overflows.
+@inline
+def _bin_of(difference: int) -> int:
+    """Bins widen with the difference, so that a level is exact or within 1/32 at any gain."""
+    size = abs(difference)
+    slot = _ZERO_BIN
+    while size > _EXACT:
+        size >>= 1
+        slot += _OCTAVE_BINS
+    slot += size
+    if difference < 0:
+        slot = 2 * _ZERO_BIN - slot
+    return slot
+
+
+@inline
+def _top_below(slot: int) -> int:
+    """The greatest difference, plus _BIAS, that is under a bin."""
+    size = slot - _ZERO_BIN
+    if size <= 0:
+        size = 1 - size
+    shift = 0
+    while size > _EXACT:
+        size -= _OCTAVE_BINS
+        shift += 1
+    size <<= shift
+    return _BIAS - 1 + size if slot > _ZERO_BIN else _BIAS - size
+
+
 @micropython.viper
 def _count(state: ptr32, histogram: ptr16, samples: ptr16, start: int, stop: int) -> int:
+    """At most 65,535 differences are counted, so no bin overflows."""
     previous = state[_PREVIOUS]
     flat = state[_FLAT]
     counted = state[_COUNTED]
     wanted = state[_WANTED]
     i = start
     while i < stop and counted < wanted:
-        x = samples[i] ^ 0x8000
+        x = samples[i] ^ SIGN
         if x and previous:
-            size = x - previous
-            if size:
+            difference = x - previous
+            if difference:
                 flat = 0
             elif flat < state[_FLAT_LIMIT]:
                 flat += 1
             if flat < state[_FLAT_LIMIT]:  # a lead that is off says nothing about the wearer
-                if size < 0:
-                    size = 0 - size
-                octaves = 0
-                while size > 63:
-                    size >>= 1
-                    octaves += 32
-                slot = _ZERO_BIN + size + octaves
-                if x < previous:
-                    slot = 2 * _ZERO_BIN - slot
+                slot = _bin_of(difference)
                 histogram[slot] += 1
                 counted += 1
         previous = x
@@ -91,8 +115,33 @@ def _count(state: ptr32, histogram: ptr16, samples: ptr16, start: int, stop: int
     state[_PREVIOUS] = previous
     state[_FLAT] = flat
     state[_COUNTED] = counted
-    state[_INDEX] = state[_INDEX] + (i - start)
+    state[_INDEX] += i - start
     return i
+
+
+@inline
+def _part_levels(state: ptr32, side: int) -> None:
+    """A coarse signal ties percentiles. Parting them outwards keeps every symbol in use."""
+    k = 0
+    while k < side:
+        level = state[_MIDDLE - k]
+        if state[_MIDDLE - k - 1] >= level:
+            state[_MIDDLE - k - 1] = level - 1
+        level = state[_MIDDLE + k]
+        k += 1
+        if state[_MIDDLE + k] <= level:
+            state[_MIDDLE + k] = level + 1
+
+
+@inline
+def _fill_lookup(state: ptr32, lookup: ptr16, side: int) -> None:
+    k = _MIDDLE - side
+    slot = 0
+    while slot < 2 * _NEAR:
+        while slot + _BIAS - _NEAR > state[k]:
+            k += 1
+        lookup[slot] = 2 * (k + side - _MIDDLE)
+        slot += 1
 
 
 @micropython.viper
@@ -107,49 +156,49 @@ def _set_levels(state: ptr32, histogram: ptr16) -> int:
         histogram[slot] = 0
         slot += 1
         while k < _MIDDLE + side and below >= state[k + _RANKS]:
-            # The bin's top is just under the bottom of the next one up.
-            size = slot - _ZERO_BIN
-            if size <= 0:
-                size = 1 - size
-            shift = 0
-            while size > 63:
-                size -= 32
-                shift += 1
-            size <<= shift
-            state[k] = _BIAS - 1 + size if slot > _ZERO_BIN else _BIAS - size
+            state[k] = _top_below(slot)
             k += 1
     state[_COUNTED] = 0
     if state[_MIDDLE - side] == state[_MIDDLE + side - 1]:  # the signal hardly moved
         return 0
-    # A coarse signal ties percentiles. Parting them outwards keeps every symbol in use.
-    k = 1
-    while k <= side:
-        level = state[_MIDDLE - k + 1]
-        if state[_MIDDLE - k] >= level:
-            state[_MIDDLE - k] = level - 1
-        level = state[_MIDDLE + k - 1]
-        if state[_MIDDLE + k] <= level:
-            state[_MIDDLE + k] = level + 1
-        k += 1
-    k = _MIDDLE - side
-    slot = 0
-    while slot < 2 * _NEAR:
-        while slot + (_BIAS - _NEAR) > state[k]:
-            k += 1
-        histogram[slot] = 2 * (k + side - _MIDDLE)
-        slot += 1
+    _part_levels(state, side)
+    _fill_lookup(state, histogram, side)
     return 1
 
 
-# Costs are in 1/256 nat and under 2**12, so a window's sum is under 2**20. A biased difference is
-# under 2**17, so the slot above the last level, 2**18, ends the search.
-# Xtensa keeps only the first two locals in registers, so `v` is by turns where to stop, the
-# difference, the edge's slot and its cost. `state[k] += n` is dearer than spelling it out.
+@inline
+def _edge(state: ptr32, lookup: ptr16, row: int, sample: int, previous: int) -> int:
+    """Quantize the difference, and return the slot of the edge that its symbol takes from `row`.
+
+    A biased difference is under 2**17, so the slot above the last level, 2**18, ends the search.
+    """
+    x = sample + _NEAR - previous
+    if x & -2 * _NEAR:
+        x += _BIAS - _NEAR
+        first = _MIDDLE - state[_SIDE]
+        k = _MIDDLE if x > state[_MIDDLE] else first
+        while x > state[k]:
+            k += 1
+        x = 2 * (k - first) + row if previous < _FAR else _NO_EDGE
+    else:
+        x = lookup[x] + row
+    return x
+
+
+@inline
+def _report(state: ptr32, outbox: ptr32, phase: int, age: int, delay: int) -> int:
+    """An alert, whose measure is in millinats. `age` counts back from the ring's last slot."""
+    index = state[_WINDOW] - 1 - age + state[_INDEX]
+    ratio = state[_PEAK] * (1000 // 8) // (COST_PER_NAT // 8 * state[_WINDOW])
+    return add_row(outbox, events.ALERT, index, events.ANOMALY, phase, events.LOW, ratio, delay)
+
+
+# Costs are under 2**12, so a window's sum is under 2**20. Only `i` and one more local can have a
+# register, so `v` is by turns the edge, its cost, the window's cost, the wait and a row.
 @micropython.viper
 def _score(
-    i: int, v: int, state: ptr32, samples: ptr16, lookup: ptr16, ring: ptr16, outbox: ptr32
+    i: int, stop: int, state: ptr32, samples: ptr16, lookup: ptr16, ring: ptr16, outbox: ptr32
 ) -> int:
-    stop = v
     v = outbox[0]
     if v >= state[_ROOM]:
         return i
@@ -158,19 +207,10 @@ def _score(
     at = state[_AT]
     summed = state[_SUM]
     while i < stop:
-        x = samples[i] ^ 0x8000
+        x = samples[i] ^ SIGN
         i += 1
         if x:
-            v = x + _NEAR - previous
-            if v & (0 - 2 * _NEAR):
-                v += _BIAS - _NEAR
-                first = _MIDDLE - state[_SIDE]
-                k = _MIDDLE if v > state[_MIDDLE] else first
-                while v > state[k]:
-                    k += 1
-                v = 2 * (k - first) + row if previous < _FAR else _NO_EDGE
-            else:
-                v = lookup[v] + row
+            v = _edge(state, lookup, row, x, previous)
             previous = x
         else:
             previous = _FAR
@@ -182,7 +222,7 @@ def _score(
         at -= 1
         if not at:
             at = state[_WINDOW]
-            state[_INDEX] = state[_INDEX] + at
+            state[_INDEX] += at
         if not summed & _NOTICE:
             continue
 
@@ -198,30 +238,21 @@ def _score(
             state[_WAIT] = state[_HOLD]
             if v:
                 continue
-            phase = 0
+            phase = events.ONSET
         else:
             v = state[_WAIT] - 1
             state[_WAIT] = v
             if v:
                 continue
-            phase = 1
-        v = 7 * outbox[0]  # an events.ALERT row, whose phase is events.ONSET or events.END
-        outbox[v + 1] = 2
-        outbox[v + 2] = state[_WINDOW] - at - 1 - phase * state[_HOLD] + state[_INDEX]
-        outbox[v + 3] = 0
-        outbox[v + 4] = phase
-        outbox[v + 5] = 0
-        outbox[v + 6] = state[_PEAK] * 125 // (32 * state[_WINDOW])
-        outbox[v + 7] = phase * state[_HOLD_DS]
+            phase = events.END  # which is 1, where ONSET is 0
+        v = _report(state, outbox, phase, at + phase * state[_HOLD], phase * state[_HOLD_DS])
         summed -= state[_OFFSET]
         v = _NOTICE - phase * state[_LIMIT]
         state[_OFFSET] = v
         summed += v
         if phase:
             state[_PEAK] = 0
-        v = outbox[0] + 1
-        outbox[0] = v
-        if v >= state[_ROOM]:
+        if outbox[0] >= state[_ROOM]:
             break
     state[_PREVIOUS] = previous
     state[_ROW] = row
@@ -252,11 +283,11 @@ class PlainDetector:
         if len(table) != costs_at + 3 * edges:
             raise TableError("wrong ADFS length")
         if not (
-            3 <= symbols <= 11
+            3 <= symbols <= _MOST_SYMBOLS
             and symbols & 1
             and min(states, window, rate_hz, threshold, learn_s, hold_ms) > 0
             and states <= MAX_STATES
-            and threshold < 16000
+            and threshold < _MOST_MILLINATS
         ):
             raise TableError("ADFS setting out of range")
         if not 1000 <= fs_mhz <= 4000000 or len(outbox) <= 2 * events.ROW:
@@ -286,7 +317,7 @@ class PlainDetector:
             state[_EDGES + 2 * k + 1] = cost
 
         state[_WINDOW] = state[_AT] = window
-        state[_LIMIT] = limit = 0 if trace else threshold * window * 32 // 125 + 1
+        state[_LIMIT] = limit = 0 if trace else threshold * window * COST_PER_NAT // 1000 + 1
         state[_SUM] = state[_OFFSET] = _NOTICE - limit
         state[_HOLD] = max(1, hold_ms * (fs_mhz // 1000) // 1000)
         state[_HOLD_DS] = (hold_ms + 50) // 100
@@ -316,15 +347,8 @@ class PlainDetector:
         if not state[_WAIT]:
             return
         quiet = state[_HOLD] - state[_WAIT]
-        k = events.ROW * outbox[0]
-        outbox[k + 1] = events.ALERT
-        outbox[k + 2] = state[_INDEX] + (self.window - state[_AT] - 1 - quiet)
-        outbox[k + 3] = 0
-        outbox[k + 4] = events.END
-        outbox[k + 5] = events.LOW
-        outbox[k + 6] = state[_PEAK] * 125 // (32 * self.window)
-        outbox[k + 7] = quiet * state[_HOLD_DS] // state[_HOLD]
-        outbox[0] += 1
+        delay = quiet * state[_HOLD_DS] // state[_HOLD]
+        _report(state, outbox, events.END, state[_AT] + quiet, delay)
         state[_WAIT] = state[_PEAK] = 0
         state[_OFFSET] -= state[_LIMIT]
         state[_SUM] -= state[_LIMIT]
@@ -334,4 +358,4 @@ class PlainDetector:
         if not self._scoring:
             return None
         side = self._state[_SIDE]
-        return [int(self._state[_MIDDLE + k]) - _BIAS for k in range(0 - side, side)]
+        return [int(self._state[_MIDDLE + k]) - _BIAS for k in range(-side, side)]

@@ -1,38 +1,93 @@
 """The names a kernel needs, so that one source is viper on the board and numba on the host.
 
-A kernel is a `@micropython.viper` function of at most eight `int` or pointer arguments. It
-reads no global but its own module's `const` values, and calls nothing. To give one result under
+This module is the host's side. The board never sees it: the build (`ecgwear.board.shrink`) writes
+in every constant and every `@inline` helper, and leaves viper's own spelling.
+
+A kernel is a `@micropython.viper` function of at most eight `int` or pointer arguments. It may use
+constants, `@inline` helpers, `abs`, and `min` and `max` of two numbers. To give one result under
 numba, x86-64 viper and Xtensa viper, it:
 
 - keeps every intermediate inside 32 signed bits, and every literal under 2**30;
 - stores negative numbers biased or masked, since pointer loads are unsigned (except `ptr32` on
-  Xtensa), and sign-extends with `(x ^ 0x8000) - 0x8000`;
-- loads into a local before it subtracts two loads, whose difference numba takes as unsigned;
-- writes `0 - a` for `-a`, which some MicroPython builds compile into an overwrite of `a`;
+  Xtensa);
+- loads a byte or half-word into a local before it subtracts another, as numba takes the
+  difference of two such loads as unsigned;
 - never divides by a number that can be zero, nor indexes by one it has not bounded.
 
 Buffers are `bytearray` for `ptr8`, `array("H")` for `ptr16` and `array("i")` for `ptr32`.
 
-A `@glue` function calls kernels in order. It is bytecode on the board, and is compiled on the
-host so that a whole record passes through it in one call.
+A `@glue` function calls kernels in order. It is bytecode on the board, which is a third the size
+of native code and far slower. On the host it is compiled, so that a whole record passes through it
+in one call.
 """
 
-import sys
+import functools
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
 
-TYPE_CHECKING = False
-if TYPE_CHECKING or sys.implementation.name != "micropython":
-    from ecgcore._host import const, glue, micropython, ptr8, ptr16, ptr32, view
-else:
-    import micropython
-    from micropython import const
+import numba
+import numpy as np
+from numba.extending import register_jitable
 
-    ptr8 = ptr16 = ptr32 = None
+_F = TypeVar("_F", bound=Callable[..., Any])
 
-    def glue(function: object) -> object:
-        return function
+ptr8: TypeAlias = Any
+ptr16: TypeAlias = Any
+ptr32: TypeAlias = Any
 
-    def view(buffer: object, _typecode: str) -> object:
-        return buffer
+# Kernels allocate nothing, so they need no reference counts; and C never calls them.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-__all__ = ["const", "glue", "micropython", "ptr8", "ptr16", "ptr32", "view"]
+def view(buffer: Any, typecode: str) -> Any:
+    """The buffer as a kernel should see it. Viper casts by annotation; numba needs to be told."""
+    return np.frombuffer(buffer, dtype=typecode)
+
+
+@functools.cache
+def _core_digest() -> int:
+    return zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py")))))
+
+
+def _words(function: Any) -> dict[str, Any]:
+    """As in viper, a local is a signed machine word whatever was loaded into it."""
+    code = function.__code__
+    return dict.fromkeys(code.co_varnames[code.co_argcount :], numba.int64)
+
+
+def _widened(kind: Any) -> Any:
+    return numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
+
+
+def _compiled(function: _F, **options: Any) -> _F:
+    # numba's cache, filed by name, misses a change to a constant or a callee in another file.
+    function.__qualname__ += f"_{_core_digest():08x}"
+    compiled: Any = numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function)
+    # numba would compile a callee again for each constant and width of integer that it is given.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda arguments, keywords: template(
+        tuple(map(_widened, arguments)), keywords
+    )
+    return cast(_F, compiled)
+
+
+class micropython:
+    """Stands for the module of this name, whose decorator viper recognises by spelling."""
+
+    @staticmethod
+    def viper(function: _F) -> _F:
+        return _compiled(function, locals=_words(function))
+
+
+def glue(function: _F) -> _F:
+    return _compiled(function)
+
+
+def inline(function: _F) -> _F:
+    """A named step, which the build writes out wherever it is called: it costs the board no call,
+    and its code once for each. `ecgwear.board.inlining` says what it may hold."""
+    register_jitable(forceinline=True, locals=_words(function), **_OPTIONS)(function)
+    vars(function)["is_inline"] = True
+    return function

@@ -130,7 +130,7 @@ def test_decoding_is_done_before_its_report_is_due():
     for fs in (125, 167, 250, 1000):
         detector = StreamDetector(fs)
         detector.feed(counts(25, fs, bpm=150))
-        assert detector.core.state[intervals._STAGE] == -1
+        assert detector.core.state[intervals.STAGE] == intervals.DECODED
 
 
 @settings(max_examples=150, deadline=None)
@@ -142,7 +142,7 @@ def test_a_damaged_section_is_refused_or_stays_inside_the_memory(is_peaks, data)
         at = data.draw(st.integers(0, 30) | st.integers(-330, -1))
         table[at] = data.draw(st.integers(0, 255))
     try:
-        intervals.check(memoryview(table), *((14, 5) if is_peaks else (6, 12)))
+        intervals.check(memoryview(table), is_peaks)
     except tables.TableError:
         return
     beat = np.sin(np.arange(144) / 3) * np.exp(-np.abs(np.arange(144) - 50) / 20)

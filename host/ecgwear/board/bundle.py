@@ -1,5 +1,6 @@
 """The files of a board's flash: the firmware, compiled, with its tables and settings."""
 
+import re
 import subprocess
 import tempfile
 from pathlib import Path
@@ -12,6 +13,8 @@ from ecgwear.models import export
 TABLES = "tables.bin"
 SETTINGS = "settings.cfg"
 ESP32 = "xtensawin"
+# All that these hold is written in by the build.
+_WRITTEN_IN = re.compile(r"ecgcore/(helpers|layout|native|wire|\w+/state)\.py")
 
 
 def sources() -> dict[str, Path]:
@@ -22,8 +25,12 @@ def sources() -> dict[str, Path]:
     core = Path(ecgcore.__file__).parent
     found = {path.relative_to(firmware).as_posix(): path for path in firmware.rglob("*.py")}
     found |= {path.relative_to(core.parent).as_posix(): path for path in core.rglob("*.py")}
-    del found["ecgcore/_host.py"]
-    return dict(sorted(found.items()))
+    return {name: found[name] for name in sorted(found) if not _WRITTEN_IN.fullmatch(name)}
+
+
+def built(source: Path, name: str) -> str:
+    """A module's source as the board is to run it."""
+    return shrink(source.read_text("utf-8"), core=name.startswith("ecgcore/"))
 
 
 def compile_module(source: Path, name: str, architecture: str) -> bytes:
@@ -32,7 +39,7 @@ def compile_module(source: Path, name: str, architecture: str) -> bytes:
 
     with tempfile.TemporaryDirectory() as scratch:
         lean, target = Path(scratch) / "module.py", Path(scratch) / "module.mpy"
-        lean.write_text(shrink(source.read_text("utf-8")), "utf-8")
+        lean.write_text(built(source, name), "utf-8")
         options = [f"-march={architecture}", "-O3", "-s", name, "-o", str(target), str(lean)]
         process = mpy_cross.run(*options, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
         complaint = process.communicate()[0].decode(errors="replace")

@@ -12,7 +12,7 @@ _YES = {"on": True, "true": True, "yes": True, "off": False, "false": False, "no
 def _limits() -> dict[str, tuple[int, int, int]]:
     from ecgcore import intervals, monitor
 
-    return monitor.LIMITS | intervals.LIMITS
+    return {name: limit[:3] for name, limit in (monitor.LIMITS | intervals.LIMITS).items()}
 
 
 def _describe(allowed: Any) -> str:

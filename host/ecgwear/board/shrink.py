@@ -1,8 +1,8 @@
-"""Rewrites a module so that it takes less of the board's heap, and does the same.
+"""The build: rewrites a module so that it takes less of the board's heap and time.
 
-MicroPython keeps every attribute and parameter name that it has loaded, and looks up another
-module's constant at each use. So constants are written in where they are used, and names that no
-other module can see are drawn from one short list, which all modules share.
+Constants and `@inline` helpers are written in where they are used. MicroPython keeps every
+attribute and parameter name that it has loaded, so those that no other module can see are drawn
+from one short list, which all modules share.
 """
 
 import ast
@@ -10,18 +10,10 @@ import functools
 import string
 from collections.abc import Iterator
 from itertools import count
-from typing import Any
 
-from ecgcore import events, wire
-
-_CONSTANTS = {
-    module.__name__: {
-        name: value
-        for name, value in vars(module).items()
-        if name.isupper() and isinstance(value, int | str | bytes)
-    }
-    for module in (events, wire)
-}
+from ecgwear.board import viper
+from ecgwear.board.folding import Simplify, fold
+from ecgwear.board.inlining import Inliner, statements
 
 
 def _short_names() -> Iterator[str]:
@@ -33,45 +25,20 @@ def _is_private(name: str) -> bool:
     return name.startswith("_") and not name.startswith("__")
 
 
-class _Fold(ast.NodeTransformer):
-    """Writes in the constants of `wire` and `events`, and drops what only type checkers read."""
-
-    def __init__(self, tree: ast.Module) -> None:
-        self._modules: dict[str, dict[str, Any]] = {}
-        self._names: dict[str, Any] = {"TYPE_CHECKING": False}
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom):
-                for alias in node.names:
-                    local = alias.asname or alias.name
-                    if (whole := f"{node.module}.{alias.name}") in _CONSTANTS:
-                        self._modules[local] = _CONSTANTS[whole]
-                    elif alias.name in _CONSTANTS.get(node.module or "", ()):
-                        self._names[local] = _CONSTANTS[node.module or ""][alias.name]
-
-    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        if isinstance(node.value, ast.Name) and node.attr in self._modules.get(node.value.id, ()):
-            return ast.Constant(self._modules[node.value.id][node.attr])
-        return self.generic_visit(node)
-
-    def visit_Name(self, node: ast.Name) -> ast.AST:
-        return ast.Constant(self._names[node.id]) if node.id in self._names else node
-
-    def visit_Assign(self, node: ast.Assign) -> ast.AST:
-        if ast.unparse(node.targets[0]) in ("TYPE_CHECKING", "__all__"):
-            return ast.Pass()
-        return self.generic_visit(node)
-
-    def visit_If(self, node: ast.If) -> ast.AST:
-        return ast.Pass() if ast.unparse(node.test) == "TYPE_CHECKING" else self.generic_visit(node)
+def _write_out(function: ast.FunctionDef, helpers: dict[str, ast.FunctionDef]) -> None:
+    decorators = [ast.unparse(node) for node in function.decorator_list]
+    is_kernel = "micropython.viper" in decorators
+    inliner = Inliner(helpers | viper.builtins() if is_kernel else helpers)
+    function.body = inliner.expand(statements(function)) or [ast.Pass()]
+    if is_kernel or "glue" in decorators:
+        Simplify().visit(function)
+        function.decorator_list = function.decorator_list if is_kernel else []
+    if is_kernel:
+        viper.tune(function)
 
 
 def _drop_unused_imports(tree: ast.Module) -> None:
-    """Those that only annotations used, or viper's syntax, or the constants now written in.
-
-    A module without definitions imports to pass names on, and is left alone.
-    """
-    if not any(isinstance(node, ast.FunctionDef | ast.ClassDef) for node in tree.body):
-        return
+    """Those that only annotations used, or viper's syntax, or what has now been written in."""
     annotations = {
         id(inner)
         for node in ast.walk(tree)
@@ -83,7 +50,8 @@ def _drop_unused_imports(tree: ast.Module) -> None:
     used.discard("const")  # the compiler's own
     for at, node in enumerate(tree.body):
         if isinstance(node, ast.ImportFrom):
-            node.names = [alias for alias in node.names if (alias.asname or alias.name) in used]
+            kept = used if node.module != "ecgcore.native" else ()
+            node.names = [alias for alias in node.names if (alias.asname or alias.name) in kept]
             tree.body[at] = node if node.names else ast.Pass()
 
 
@@ -121,16 +89,24 @@ def _keep_pairs_bare(tree: ast.Module) -> None:
                 node.value = ast.Name(", ".join(parts))
 
 
+def _functions(tree: ast.Module) -> Iterator[ast.FunctionDef]:
+    for node in tree.body:
+        for inner in node.body if isinstance(node, ast.ClassDef) else [node]:
+            if isinstance(inner, ast.FunctionDef):
+                yield inner
+
+
 @functools.cache
-def shrink(source: str) -> str:
+def shrink(source: str, core: bool = False) -> str:
+    """`core` is for a module of `ecgcore`, whose own constants are written in as well."""
     tree = ast.parse(source)
-    tree = _Fold(tree).visit(tree)
-    _drop_unused_imports(tree)
+    helpers = fold(tree, core)
+    for function in _functions(tree):
+        _write_out(function, helpers)
+        _shorten_parameters(function)
     for node in tree.body:
         if isinstance(node, ast.ClassDef):
             _shorten_members(node)
-        for function in node.body if isinstance(node, ast.ClassDef) else [node]:
-            if isinstance(function, ast.FunctionDef):
-                _shorten_parameters(function)
+    _drop_unused_imports(tree)
     _keep_pairs_bare(tree)
     return ast.unparse(ast.fix_missing_locations(tree))

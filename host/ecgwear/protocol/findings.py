@@ -13,7 +13,6 @@ from ecgwear.protocol.stream import Event
 PRIORITIES = ("low", "medium", "high")
 
 PEAKS = "PQRST"
-_ABSENT = -32768
 INTERVALS = ("pr_ms", "qrs_ms", "qt_ms", "qtc_ms")
 
 
@@ -82,7 +81,9 @@ def measurement_of(row: Sequence[int]) -> Measurement:
 
 def peaks_of(row: Sequence[int]) -> dict[str, int]:
     """The values of a PEAK_TIMES or PEAK_HEIGHTS row, for the waves that were found."""
-    return {wave: value for wave, value in zip(PEAKS, row[2:], strict=True) if value != _ABSENT}
+    return {
+        wave: value for wave, value in zip(PEAKS, row[2:], strict=True) if value != events.ABSENT
+    }
 
 
 def describe(event: Event) -> dict[str, Any] | None:

@@ -4,6 +4,10 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgcore.codec import ESCAPE, FIRST_MEAN, STEEP
+from ecgcore.events import MISSING
+from ecgcore.helpers import signed
+
 
 @numba.njit(cache=True, inline="always")
 def _bits(data: NDArray[np.uint8], at: int, count: int) -> int:
@@ -21,29 +25,29 @@ def unpack(data: NDArray[np.uint8], out: NDArray[np.uint16]) -> bool:
         return True
     last = _bits(data, 0, 16)
     out[0] = last
-    at, mean, slope, before = 16, 48, 0, 0
+    at, mean, slope, before = 16, FIRST_MEAN, 0, 0
     for index in range(1, len(out)):
-        steep = abs(slope) + abs(before) >= 12
+        steep = abs(slope) + abs(before) >= STEEP
         guess = (5 * slope - 2 * before + 2) >> 2 if steep else (6 * slope + 8) >> 4
         shift = 0
         while (mean + 3 * abs(slope)) >> (5 + shift):
             shift += 1
-        code = _bits(data, at, 24)
+        code = _bits(data, at, ESCAPE + 16)
         ones = 0
-        while ones < 8 and code >> ones & 1:
+        while ones < ESCAPE and code >> ones & 1:
             ones += 1
-        if ones < 8:
+        if ones < ESCAPE:
             folded = ones << shift | (code >> (ones + 1)) & ((1 << shift) - 1)
             at += ones + 1 + shift
         else:
-            folded = code >> 8
-            at += 24
+            folded = code >> ESCAPE
+            at += ESCAPE + 16
         if folded > 0xFFFF:
             return False
         sample = (last + guess + ((folded >> 1) ^ -(folded & 1))) & 0xFFFF
-        seen = folded if ones < 8 else min(8 << shift, 0xFFFF)
+        seen = folded if ones < ESCAPE else min(ESCAPE << shift, 0xFFFF)
         mean = (mean + ((14 * seen - mean) >> 3)) | 1
-        step = (((sample - last) & 0xFFFF) ^ 0x8000) - 0x8000
-        before, slope = slope, 0 if sample == 0x8000 or last == 0x8000 else step
+        step = signed((sample - last) & 0xFFFF)
+        before, slope = slope, 0 if sample == MISSING or last == MISSING else step
         out[index] = last = sample
     return at <= 8 * len(data)

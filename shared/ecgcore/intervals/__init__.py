@@ -1,75 +1,56 @@
-"""The monitor, with intervals and peaks measured on its average beat
-(docs/reference/intervals.md)."""
+"""The monitor, with intervals and peaks measured on its average beat.
+
+`average` makes that beat and `decode` marks it. Here the marks become readings and alerts.
+"""
 
 from array import array
 
 from ecgcore import events
+from ecgcore.helpers import MOST_VALUE, add_row, clamp, delay_tenths, has_room
 from ecgcore.intervals.average import follow
-from ecgcore.intervals.decode import step
-from ecgcore.monitor import Monitor
-from ecgcore.native import const, ptr8, ptr16, ptr32, view
-from ecgcore.tables import TableError
+from ecgcore.intervals.decode import check, step
+from ecgcore.intervals.state import *
+from ecgcore.monitor import Monitor, write_limits
+from ecgcore.native import inline, ptr8, ptr16, ptr32, view
 
-# Words of the state, as `decode` and `average` lay them out.
-_MARKS = const(0)
-_DOUBTS = const(5)
-_ENTERED = const(10)
-_PEAKS = const(15)
-_STAGE = const(20)
-_LAST_BEAT = const(24)
-_RR_MS = const(27)
-_HEIGHT = const(28)
-_CLARITY = const(29)
-_NOW = const(30)
-_SECOND = const(31)
-_PER_SAMPLE = const(32)
-_CLOSE_AT = const(33)
-_LOST = const(38)
-_STATE_WORDS = const(244)
-_FROZEN_BYTES = const(1024)
-_MEMORY_BYTES = const(3152)
+# Each limit's default, lowest and highest value, and its word.
+LIMITS = {
+    "interval_readings": (3, 1, 30, READINGS),
+    "qrs_ms": (120, 80, 250, WIDE_QRS + LIMIT_MS),
+    "qtc_ms": (500, 350, 700, LONG_QTC + LIMIT_MS),
+}
 
-_CENTRE = const(50)
-_ABSENT = const(-32768)
-_LONG_QTC = const(13)  # and wide QRS is next
-_LEAST_CONFIDENCE = const(50)
-_LOST_READINGS = const(10)
-
-# Each limit's default, lowest and highest value.
-LIMITS = {"interval_readings": (3, 1, 30), "qrs_ms": (120, 80, 250), "qtc_ms": (500, 350, 700)}
+_FIRST_CLOSE_S = 17
+_FIRST_READING_S = 25  # which leaves time to decode
+_ROWS_A_READING = 5
+_LEAST_CONFIDENCE = 50
+_LOST_READINGS = 10  # that end every episode
+_MARGIN_MS = (
+    10  # an episode ends a little below its limit, or a wearer at the limit would have many
+)
+_SUBFRAME_HZ = SUBFRAMES * FRAME_HZ
+_A_MS = _SUBFRAME_HZ // 1000
 
 
-def check(table: memoryview, inputs: int, outputs: int) -> None:
-    """Raise TableError unless the kernels stay inside a section and the memory, and end soon."""
-    try:
-        peaks = inputs > outputs
-        sound = table[0] == 1 and 0 < table[1] <= 12 and table[2] <= 12 and table[3] > 0
-        sound = sound and (table[1] == 2 or not peaks) and table[4] == 0 and table[5] == 1
-        nodes = 0
-        for at in range(7, 25, 3):
-            sound = sound and 0 < table[at] < table[at + 1] and table[at + 2] == nodes
-            sound = sound and (table[at + 1] <= 144 if at < 22 else table[at] == 144)
-            nodes += table[at + 1] - table[at]
-        sound = sound and nodes <= 216 and table[23] == 145
-        at = 25
-        for _ in range(table[1]):
-            taps = table[at]
-            sound = sound and table[at + 2] == inputs and 0 < taps * inputs <= 64
-            width = taps * inputs
-            inputs = table[at + 3]
-            sound = sound and (taps == 1 and inputs <= 32 if peaks else inputs <= 12)
-            at += 4 + inputs * (3 + width)
-        state = 0
-        for _ in range(table[2]):
-            sound = sound and table[at] < table[at + 1] and 0 <= table[at + 1] - state <= 1
-            sound = sound and table[at + 2] > 0
-            state = table[at + 1]
-            at += 3 + table[at + 2]
-        if sound and inputs == outputs and state == 6 and at == len(table):
-            return
-    except IndexError:
-        pass
-    raise TableError("unsound WAVE or PEAK section")
+@inline
+def _ms_between(s: ptr32, first: int, second: int) -> int:
+    return (s[MARKS + second] - s[MARKS + first] + _A_MS // 2) // _A_MS
+
+
+@inline
+def _confidence(s: ptr32, doubt_ms: int) -> int:
+    """In percent. Doubt about QT's ends and the noise left in the average count against it alike:
+    100 / (1 + (doubt / doubt_ms)**2 + 4096 / CLARITY)."""
+    doubt = min((s[DOUBTS + QRS_ONSET] + s[DOUBTS + T_END]) * (32 // _A_MS) // doubt_ms, 1000)
+    return 100 * 1024 // (1024 + doubt * doubt + 4096 * 1024 // (s[CLARITY] + 1))
+
+
+@inline
+def _fridericia(qt_ms: int, rr_ms: int) -> int:
+    root = 512  # Newton's method for the cube root of RR in seconds, in 512ths
+    for _ in range(5):
+        root = (2 * root + 1 + rr_ms * ((512**3 + 500) // 1000) // (root * root)) // 3
+    return (qt_ms * 512 + (root >> 1)) // root
 
 
 class MeasuringMonitor:
@@ -85,146 +66,129 @@ class MeasuringMonitor:
         outbox: ptr32,
         limits: "dict[str, int] | None" = None,
     ) -> None:
-        check(sections[b"WAVE"], 6, 12)
+        check(sections[b"WAVE"], False)
         peaks = sections.get(b"PEAK", sections[b"WAVE"][:0])
         if b"PEAK" in sections:
-            check(peaks, 14, 5)
+            check(peaks, True)
+        self.state = s = array("i", bytes(4 * STATE_WORDS))
         others = dict(limits or {})
-        self._limits = []
-        for name in ("qtc_ms", "qrs_ms", "interval_readings"):
-            default, lowest, highest = LIMITS[name]
-            value = others.pop(name, default)
-            if not isinstance(value, int) or not lowest <= value <= highest:
-                raise ValueError(name + " is out of range")
-            self._limits.append(value)
+        write_limits(s, LIMITS, {name: others.pop(name, LIMITS[name][0]) for name in LIMITS})
         self._monitor = Monitor(sections[b"BEAT"], fs_mhz, outbox, others)
         self._waves: ptr8 = view(sections[b"WAVE"], "B")
         self._peaks: ptr8 = view(peaks, "B")
         self._out: ptr32 = view(outbox, "i")
         self._rows = memoryview(outbox)
-        self.memory = bytearray(_MEMORY_BYTES)
-        self.state = array("i", bytes(4 * _STATE_WORDS))
-        self._buffers = view(self.state, "i"), view(self.memory, "H"), view(self.memory, "B")
+        self.memory = bytearray(MEMORY_BYTES)
+        self._buffers = view(s, "i"), view(self.memory, "H"), view(self.memory, "B")
         self.members: ptr32 = view(array("i", bytes(4)), "i")
-        # For each alert: whether it is open, the readings against that, and the first one's index.
-        self._alerts = [0] * 6
-        self._silent = 0
-        self._doubt_ms = sections[b"WAVE"][3]
-        self._second = self.state[_SECOND] = (fs_mhz + 500) // 1000
-        self._until_report = 25 * self._second
-        self.state[_CLOSE_AT] = 17 * self._second
-        self.state[_PER_SAMPLE] = (4096 * 125000 + fs_mhz // 2) // fs_mhz
-        self.state[_LOST] = 1 << 14
+        self._doubt_ms = sections[b"WAVE"][DOUBT_MS]
+        s[SECOND] = (fs_mhz + 500) // 1000
+        s[UNTIL_READING] = _FIRST_READING_S * s[SECOND]
+        s[CLOSE_AT] = _FIRST_CLOSE_S * s[SECOND]
+        s[PER_SAMPLE] = (WHOLE_FRAME * 1000 * FRAME_HZ + fs_mhz // 2) // fs_mhz
+        s[LOST] = 4 * WHOLE_FRAME
 
     def feed(self, samples: ptr16, start: int, stop: int) -> int:
         words: ptr16 = view(samples, "H")
-        out = self._rows
+        state, out = self.state, self._rows
         s, h, b = self._buffers
         waves, peaks = self._waves, self._peaks
         while start < stop:
-            if not self._until_report:
-                if events.ROW * (out[0] + 5) >= len(out):
+            if not state[UNTIL_READING]:
+                if not has_room(out, _ROWS_A_READING):
                     break
-                while self.state[_STAGE] > 0:  # only tables far larger than the shipped ones
+                while state[STAGE] > IDLE:  # only tables far larger than the shipped ones
                     step(s, h, b, waves, peaks)
                 self._report()
-                self._until_report = 30 * self._second
+                state[UNTIL_READING] = PERIOD_S * state[SECOND]
             row = out[0]
-            reached = self._monitor.feed(words, start, min(stop, start + self._until_report))
+            reached = self._monitor.feed(words, start, min(stop, start + state[UNTIL_READING]))
             if reached == start:
                 break
             follow(s, h, b, waves, peaks, self.members, self._out, row, words, start, reached)
-            self._until_report -= reached - start
+            state[UNTIL_READING] -= reached - start
             start = reached
         return start
 
     def finish(self) -> None:
         """An unfinished average is dropped: to decode it here would hold up a board."""
         self._monitor.finish()
-        for which in range(2):
-            if self._alerts[3 * which] and events.ROW * (self._rows[0] + 1) < len(self._rows):
-                self._alert(which, self.state[_NOW] - 1, 0)
+        self._end_episodes()
 
-    def _row(self, kind: int, index: int) -> int:
-        """Add a row, and return where its values go."""
-        at = 1 + events.ROW * self._rows[0]
-        self._rows[0] += 1
-        self._rows[at] = kind
-        self._rows[at + 1] = index
-        return at + 2
+    def _end_episodes(self) -> None:
+        s, out = self.state, self._rows
+        for episode in (LONG_QTC, WIDE_QRS):
+            s[episode + AGAINST] = 0
+            if s[episode + OPEN] and has_room(out, 1):
+                self._alert(episode, s[NOW] - 1, 0)
 
-    def _alert(self, which: int, index: int, measure: int) -> None:
+    def _alert(self, episode: int, index: int, measure: int) -> None:
         """Open an episode, or end it."""
-        out, alerts = self._rows, self._alerts
-        at = self._row(events.ALERT, index)
-        out[at] = _LONG_QTC + which
-        out[at + 1] = alerts[3 * which]
-        out[at + 2] = events.LOW if which else events.MEDIUM
-        out[at + 3] = measure
-        out[at + 4] = min(self.state[_NOW] - index, 3000 * self._second) * 10 // self._second
-        alerts[3 * which] ^= 1
-        alerts[3 * which + 1] = 0
+        s, out = self.state, self._rows
+        kind = events.LONG_QTC if episode == LONG_QTC else events.WIDE_QRS
+        priority = events.MEDIUM if episode == LONG_QTC else events.LOW
+        phase = events.END if s[episode + OPEN] else events.ONSET
+        delay = delay_tenths(s[NOW] - index, s[SECOND])
+        add_row(out, events.ALERT, index, kind, phase, priority, measure, delay)
+        s[episode + OPEN] ^= 1
+        s[episode + AGAINST] = 0
+
+    def _watch(self, episode: int, index: int, measure_ms: int) -> None:
+        s = self.state
+        is_open = s[episode + OPEN]
+        if (measure_ms >= s[episode + LIMIT_MS] - _MARGIN_MS * is_open) == is_open:
+            s[episode + AGAINST] = 0
+            return
+        if not s[episode + AGAINST]:
+            s[episode + SINCE] = index
+        s[episode + AGAINST] += 1
+        if s[episode + AGAINST] >= s[READINGS]:
+            self._alert(episode, s[episode + SINCE], measure_ms)
 
     def _report(self) -> None:
-        s, out, alerts = self.state, self._rows, self._alerts
-        # Doubt about QT's ends, in ms, and the noise left in the average count against it alike.
-        limit = self._doubt_ms
-        doubt = min((s[_DOUBTS + 2] + s[_DOUBTS + 4]) * 8 // limit, 1000)
-        confidence = 102400 // (1024 + doubt * doubt + (1 << 22) // (s[_CLARITY] + 1))
-        decoded, s[_STAGE] = s[_STAGE], 0
-        if not decoded or confidence < _LEAST_CONFIDENCE or s[_ENTERED + 4] > 141:
-            self._silent += 1
-            for which in range(2 * (self._silent == _LOST_READINGS)):
-                alerts[3 * which + 1] = 0
-                if alerts[3 * which]:
-                    self._alert(which, s[_NOW] - 1, 0)
+        s, out, doubt_ms = self.state, self._rows, self._doubt_ms
+        confidence = _confidence(s, doubt_ms)
+        decoded, s[STAGE] = s[STAGE], IDLE
+        # A T wave that ends with the frames may go on after them.
+        if not decoded or confidence < _LEAST_CONFIDENCE or s[ENTERED + T_END] > FRAMES - 3:
+            s[SILENT] += 1
+            if s[SILENT] == _LOST_READINGS:
+                self._end_episodes()
             return
-        self._silent = 0
-        onset = s[_MARKS + 2]
-        index = (onset - 32 * _CENTRE - 16) * self._second + 2000
-        index = s[_LAST_BEAT] + index // 4000
-        at = self._row(events.INTERVALS, index)
-        has_p = s[_ENTERED] > 0 and 2 * s[_DOUBTS] < 3 * limit
-        out[at] = (onset - s[_MARKS] + 2) >> 2 if has_p else 0
-        out[at + 1] = (s[_MARKS + 3] - onset + 2) >> 2
-        out[at + 2] = (s[_MARKS + 4] - onset + 2) >> 2
-        root = 512  # Newton's method for the cube root of RR in seconds, in 512ths
-        for _ in range(5):
-            root = (2 * root + 1 + s[_RR_MS] * 134218 // (root * root)) // 3
-        out[at + 3] = (out[at + 2] * 512 + (root >> 1)) // root
-        out[at + 4] = confidence
-        if s[_PEAKS + 2]:
-            self._report_peaks(index, onset)
-        for which in range(2):
-            measure, first = out[at + 3 - 2 * which], 3 * which
-            # An episode ends a little below its limit, or a wearer at the limit would have many.
-            if (measure >= self._limits[which] - 10 * alerts[first]) == alerts[first]:
-                alerts[first + 1] = 0
-                continue
-            if not alerts[first + 1]:
-                alerts[first + 2] = index
-            alerts[first + 1] += 1
-            if alerts[first + 1] >= self._limits[2]:
-                self._alert(which, alerts[first + 2], measure)
+        s[SILENT] = 0
+        onset = s[MARKS + QRS_ONSET] - SUBFRAMES * CENTRE - SUBFRAMES // 2
+        index = s[LAST_BEAT] + (onset * s[SECOND] + _SUBFRAME_HZ // 2) // _SUBFRAME_HZ
+        has_p = s[ENTERED + P_ONSET] > 0 and 2 * s[DOUBTS + P_ONSET] < 3 * doubt_ms
+        pr_ms = _ms_between(s, P_ONSET, QRS_ONSET) if has_p else 0
+        qrs_ms = _ms_between(s, QRS_ONSET, QRS_END)
+        qt_ms = _ms_between(s, QRS_ONSET, T_END)
+        qtc_ms = _fridericia(qt_ms, s[RR_MS])
+        add_row(out, events.INTERVALS, index, pr_ms, qrs_ms, qt_ms, qtc_ms, confidence)
+        if s[PEAKS + R_PEAK]:
+            self._report_peaks(index)
+        self._watch(LONG_QTC, index, qtc_ms)
+        self._watch(WIDE_QRS, index, qrs_ms)
 
     def _level(self, frame: int) -> int:
-        at = _FROZEN_BYTES + 2 * frame
+        at = 2 * (FROZEN + frame)
         return self.memory[at] | self.memory[at + 1] << 8
 
-    def _report_peaks(self, index: int, onset: int) -> None:
-        s, out = self.state, self._rows
-        times = self._row(events.PEAK_TIMES, index)
-        heights = self._row(events.PEAK_HEIGHTS, index)
-        base = self._level(s[_ENTERED + 2] - 1)
-        for wave in range(5):
-            frame = s[_PEAKS + wave]
-            out[times + wave] = out[heights + wave] = _ABSENT
+    def _report_peaks(self, index: int) -> None:
+        s, out, none = self.state, self._rows, events.ABSENT
+        for kind in (events.PEAK_TIMES, events.PEAK_HEIGHTS):
+            last = add_row(out, kind, index, none, none, none, none, none)
+        times = last + 1 - POINTS
+        base = self._level(s[ENTERED + QRS_ONSET] - 1)
+        for wave in range(POINTS):
+            frame = s[PEAKS + wave]
             if frame:
-                # The top of the parabola through three frames, in 32nds of a frame.
+                # The top of the parabola through three frames.
                 level = self._level(frame)
                 left, right = self._level(frame - 1) - level, self._level(frame + 1) - level
-                shift = max(-16, min(16 * (left - right) // (left + right or 1 << 20), 16))
-                level += (right - left) * shift // 128 - base
-                out[times + wave] = (32 * frame + 18 + shift - onset) >> 2
-                level = (level * ((s[_HEIGHT] + 8) >> 4) + 2048) >> 12
-                out[heights + wave] = max(-32767, min(level, 32767))
+                shift = SUBFRAMES // 2 * (left - right) // (left + right or 1 << 20)
+                shift = clamp(shift, -SUBFRAMES // 2, SUBFRAMES // 2)
+                level += (right - left) * shift // (4 * SUBFRAMES) - base
+                time = SUBFRAMES * frame + SUBFRAMES // 2 + shift - s[MARKS + QRS_ONSET]
+                out[times + wave] = (time + _A_MS // 2) // _A_MS
+                counts = (level * ((s[HEIGHT] + 8) >> 4) + QRS_SPAN // 2) // QRS_SPAN
+                out[times + events.ROW + wave] = clamp(counts, -MOST_VALUE, MOST_VALUE)

@@ -1,164 +1,196 @@
-"""Decodes the frozen average beat, a slice at a time
-(docs/reference/sections.md has the tables' layout).
+"""Decodes the frozen average beat, a slice at a time.
 
 Both models are a small network under a lattice of seven states. With a score for every frame, the
 lattice is Viterbi's for a semi-Markov chain (Hughes et al., equation 5). With a score only where
-each state begins, it is the best parse of a right-linear grammar CRF. Scores are eighths of a nat.
+each state begins, it is the best parse of a right-linear grammar CRF.
+
+Masks such as `& 0xFFFF` tell numba that an index is not negative, which lets it vectorise.
 """
 
-from ecgcore.native import const, glue, micropython, ptr8, ptr16, ptr32
+from ecgcore.helpers import SIGN
+from ecgcore.intervals.state import *
+from ecgcore.native import glue, inline, micropython, ptr8, ptr16, ptr32
+from ecgcore.tables import TableError
 
-_FRAMES = const(144)
-_CENTRE = const(50)
-_FINISH = const(6)
+_ROWS = FRAMES // 2
+_ROWS_A_STEP = 2
+_FRAMES_A_STEP = 4
+_SMOOTH_REACH = 3  # outside the QRS complex, turns are those of a five-frame mean
+_START_SCORE = 4096  # a path gains at most FRAMES bytes, and loses at most MOST_ARCS
 
-# Words of the state. Each of the first four is a run of five, by wave boundary or by peak.
-_MARKS = const(0)  # 32nds of a frame, plus 16
-_DOUBTS = const(5)  # 32nds of a frame
-_ENTERED = const(10)  # the first frame after the boundary, or 0
-_PEAKS = const(15)  # the peak's frame, or 0
-_STAGE = const(20)
-_AT = const(21)  # in the table
-_PLACE = const(22)  # the next row or frame
-_DONE = const(23)  # layers or arcs
-_RR_MS = const(27)
+# Bits of `_link`'s mode.
+_FIRST_ARC = 1  # into its state
+_FOR_PEAKS = 2
 
-# Stages. An even one runs a network, and the next its lattice.
-_DECODED = const(-1)
-_BEGIN = const(1)
-_WAVE_NETWORK = const(2)
-_WAVE_LATTICE = const(3)
-_PEAK_NETWORK = const(4)
 
-# The memory, in bytes but for the frozen beat. Layers alternate between two planes of 864 bytes;
-# in the end one holds six scores a frame, and the other the lattice's nodes.
-_FROZEN = const(512)
-_PLANE = const(1312)
-_PLANE_BYTES = const(864)
-_TAPPED = const(3040)
-_PEAK_INPUTS = const(3104)
-_PEAK_UNITS = const(3120)
+@inline
+def _window(state: int) -> int:
+    return WINDOWS + WINDOW_BYTES * state
 
-# A table.
-_WINDOWS = const(4)
-_LAYERS = const(25)
+
+@inline
+def _other_plane(plane: int) -> int:
+    return 2 * PLANE + PLANE_BYTES - plane
+
+
+def check(table: memoryview, peaks: bool) -> None:
+    """Raise TableError unless the kernels stay inside a section and the memory, and end soon."""
+    try:
+        layers = table[LAYER_COUNT]
+        sound = table[VERSION_AT] == TABLE_VERSION and table[DOUBT_MS] > 0
+        sound = sound and (layers == 2 if peaks else 0 < layers <= MOST_LAYERS)
+        sound = sound and table[WINDOWS + FIRST_FRAME] == 0 and table[WINDOWS + STOP_FRAME] == 1
+        nodes = 0
+        for at in range(_window(1), LAYERS, WINDOW_BYTES):
+            first, stop = table[at + FIRST_FRAME], table[at + STOP_FRAME]
+            sound = sound and 0 < first < stop and table[at + FIRST_NODE] == nodes
+            sound = sound and (
+                stop <= FRAMES if at < _window(FINISH) else first == FRAMES == stop - 1
+            )
+            nodes += stop - first
+        sound = sound and nodes <= PLANE_BYTES // NODE_BYTES and table[ARC_COUNT] <= MOST_ARCS
+        at = LAYERS
+        inputs = PEAK_INPUTS if peaks else WAVE_INPUTS
+        for _ in range(layers):
+            width = table[at + TAPS] * inputs
+            sound = sound and table[at + INPUT_COUNT] == inputs and 0 < width <= MOST_WEIGHTS
+            inputs = table[at + UNIT_COUNT]
+            sound = sound and inputs <= (MOST_PEAK_UNITS if peaks else MOST_WAVE_UNITS)
+            sound = sound and (table[at + TAPS] == 1 or not peaks)
+            at += LAYER_HEAD + inputs * (UNIT_HEAD + width)
+        sound = sound and inputs == (POINTS if peaks else 2 * FINISH)
+        state = 0
+        for _ in range(table[ARC_COUNT]):
+            sound = sound and table[at + FROM_STATE] < table[at + TO_STATE]
+            sound = (
+                sound and 0 <= table[at + TO_STATE] - state <= 1 and table[at + LONGEST_STAY] > 0
+            )
+            state = table[at + TO_STATE]
+            at += ARC_HEAD + table[at + LONGEST_STAY]
+        if sound and state == FINISH and at == len(table):
+            return
+    except IndexError:
+        pass
+    raise TableError("unsound WAVE or PEAK section")
+
+
+@inline
+def _as_byte(numerator: int, divisor: int) -> int:
+    return (numerator + (divisor >> 1)) // divisor + BYTE_ZERO
 
 
 @micropython.viper
 def _prepare(s: ptr32, h: ptr16, b: ptr8, first: int, stop: int) -> int:
-    """Write the wave network's inputs for some frames, as bytes about 128."""
-    for i in range(first, stop):
-        x = h[_FROZEN + i] - 0x8000
-        before = x
-        if i:
-            before = h[_FROZEN + i - 1] - 0x8000
-        for channel in range(3):
-            knee = 512
-            value = x
+    """Write some frames' inputs to the wave network: level, slope, and time or phase by turns."""
+    for frame in range(first, stop):
+        level = h[FROZEN + frame] - SIGN
+        before = level
+        if frame:
+            before = h[FROZEN + frame - 1] - SIGN
+        for channel in range(WAVE_INPUTS // 2):
+            knee = LEVEL_KNEE
+            x = level
             if channel == 1:
-                knee = 96
-                value = x - before
+                knee = SLOPE_KNEE
+                x = level - before
             if channel == 2:
-                knee = 24
-                value = i - _CENTRE
-            if value < 0:
-                knee -= value
+                knee = TIME_KNEE_FRAMES
+                x = frame - CENTRE
+            knee += abs(x)
+            if channel == 2 and frame & 1:
+                knee = s[RR_MS]
+                x *= 100 * 1000 // FRAME_HZ  # percent of the cycle
             else:
-                knee += value
-            if channel == 2 and i & 1:
-                knee = s[_RR_MS]
-                value *= 800
-            else:
-                value *= 127
-            value = (value + (knee >> 1)) // knee + 128
-            if value < 1:
-                value = 1
-            if value > 255:
-                value = 255
-            b[_PLANE + 3 * i + channel] = value
+                x *= 127
+            b[PLANE + WAVE_INPUTS // 2 * frame + channel] = min(max(_as_byte(x, knee), 1), 255)
     return 0
 
 
-# A unit sums at most 64 products of 8 bits by 8, and its gain has 8 more: 30 bits.
-@micropython.viper
-def _convolve(b: ptr8, table: ptr8, at: int, source: int, row: int, target: int) -> int:
-    """Compute one row of the layer at `at`. Return where the layer ends."""
-    i = 0  # the first two locals get registers
-    x = 0
-    taps = table[at]
-    spread = table[at + 1]
-    inputs = table[at + 2]
-    units = table[at + 3]
-    at += 4
-    target += row * units
-    row -= (taps >> 1) * spread
-    width = 0
-    unbias = 0
-    for _ in range(taps):
-        start = source + row * inputs
+@inline
+def _tap(b: ptr8, table: ptr8, layer: int, source: int, row: int) -> int:
+    """Gather a row's inputs in TAPPED, with zeros for rows past the ends. Return their sum."""
+    inputs = table[layer + INPUT_COUNT]
+    row -= (table[layer + TAPS] >> 1) * table[layer + TAP_SPREAD]
+    to = TAPPED
+    total = 0
+    for _ in range(table[layer + TAPS]):
+        start = source
         mask = 0
-        if 0 <= row < _FRAMES // 2:
+        if 0 <= row < _ROWS:
+            start += row * inputs
             mask = 255
-        else:
-            start = source
         start &= 0xFFFF
-        width &= 0xFFFF
+        to &= 0xFFFF
         for i in range(inputs):
             x = b[start + i] & mask
-            b[_TAPPED + width + i] = x
-            unbias += x
-        width += inputs
-        row += spread
+            b[to + i] = x
+            total += x
+        to += inputs
+        row += table[layer + TAP_SPREAD]
+    return total
+
+
+@micropython.viper
+def _convolve(b: ptr8, table: ptr8, at: int, source: int, row: int, target: int) -> int:
+    """Compute one row of the layer at `at`. Return where the layer ends.
+
+    A unit sums at most 64 products of 8 bits by 8, and its gain has 8 more: 30 bits.
+    """
+    excess = _tap(b, table, at, source, row)
+    excess *= BYTE_ZERO  # the weights' bias
+    width = table[at + TAPS] * table[at + INPUT_COUNT]
+    units = table[at + UNIT_COUNT]
+    target += row * units
+    at += LAYER_HEAD
     for unit in range(units):
         x = 0
-        at = (at + 3) & 0xFFFF  # tells numba that no index is negative, which lets it vectorise
+        weights = (at + UNIT_HEAD) & 0xFFFF
         for i in range(width):
-            x += table[at + i] * b[_TAPPED + i]
-        x = (x & 0x3FFFFF) - (unbias << 7)
-        x = ((x * table[at - 3] >> 9) + table[at - 2] + (table[at - 1] << 8) - 0x8000) >> 3
-        if x < 0:
-            x = 0
-        if x > 255:
-            x = 255
+            x += table[weights + i] * b[TAPPED + i]
+        x = ((x & 0x3FFFFF) - excess) * table[at + GAIN] >> 9
+        x = min(max((x + table[at + BIAS_LOW] + (table[at + BIAS_HIGH] << 8) - SIGN) >> 3, 0), 255)
         b[(target + unit) & 0xFFFF] = x
-        at += width
+        at = weights + width
     return at
 
 
-# A node is its best score, or 0 if it cannot be reached, then the frame and the state before it.
-# A path starts at 4096, gains at most 144 bytes, and loses at most twelve.
 @micropython.viper
-def _link(h: ptr16, b: ptr8, table: ptr8, at: int, scores: int, frame: int, mode: int) -> int:
-    """Try the arc at `at` into its state at `frame`. Mode 1: the state's first arc; 2: peaks."""
-    nodes = (2 * _PLANE + _PLANE_BYTES - scores) >> 1
-    state = table[at]
-    first = table[_WINDOWS + 3 * state]
-    stop = table[_WINDOWS + 3 * state + 1]
-    sources = nodes + 2 * (table[_WINDOWS + 3 * state + 2] - first)
-    node = _WINDOWS + 3 * table[at + 1]
-    node = nodes + 2 * (frame + table[node + 2] - table[node])
-    if mode & 1:
+def _link(h: ptr16, b: ptr8, table: ptr8, arc: int, scores: int, frame: int, mode: int) -> int:
+    """Try an arc into its state at `frame`, after each stay in the state that it comes from."""
+    nodes = _other_plane(scores) >> 1
+    state = table[arc + FROM_STATE]
+    window = _window(state)
+    first = table[window + FIRST_FRAME]
+    stop = table[window + STOP_FRAME]
+    sources = nodes + NODE_BYTES // 2 * (table[window + FIRST_NODE] - first)
+    window = _window(table[arc + TO_STATE])
+    node = nodes + NODE_BYTES // 2 * (frame + table[window + FIRST_NODE] - table[window])
+    if mode & _FIRST_ARC:
         h[node] = 0
-    if mode & 2 and frame < _FRAMES and b[scores + 6 * frame + table[at + 1]] == 0:
-        return 0
-    longest = table[at + 2]
-    length = 0
+    if (
+        mode & _FOR_PEAKS
+        and frame < FRAMES
+        and b[scores + FINISH * frame + table[arc + TO_STATE]] == 0
+    ):
+        return 0  # the beat does not turn here
+    longest = table[arc + LONGEST_STAY]
+    stay = 0
     total = 0
     while frame > first:
         frame -= 1
-        if length < longest:
-            length += 1
-        gain = b[(scores + 6 * frame + state) & 0xFFFF]
+        if stay < longest:
+            stay += 1
+        gain = b[(scores + FINISH * frame + state) & 0xFFFF]
         total += gain
         score = 0
         if frame < stop:
-            score = 4096
+            score = _START_SCORE
             if state:
-                score = h[(sources + 2 * frame) & 0xFFFF]
-        if mode & 2:
-            total = gain - 128
+                score = h[(sources + NODE_BYTES // 2 * frame) & 0xFFFF]
+        if mode & _FOR_PEAKS:
+            total = gain - BYTE_ZERO
         if score:
-            score += total - table[(at + 2 + length) & 0xFFFF]
+            score += total - table[(arc + ARC_HEAD + stay - 1) & 0xFFFF]
             if score > h[node]:
                 h[node] = score
                 h[node + 1] = frame + (state << 8)
@@ -167,158 +199,176 @@ def _link(h: ptr16, b: ptr8, table: ptr8, at: int, scores: int, frame: int, mode
 
 @micropython.viper
 def _leak(b: ptr8, at: int, rival: int, frames: int) -> int:
-    """How many 32nds of these frames the state `rival` places on would claim from that at `at`."""
+    """The subframes that the state `rival` places on would claim from that at `at`."""
     total = 0
     for _ in range(frames):
         own = b[at]
-        x = b[at + rival] + 16 - own
-        if x > 32:
-            x = 32
-        if x > 0:
-            total += x
-        at += 6
+        claim = min(b[at + rival] + SUBFRAMES // 2 - own, SUBFRAMES)
+        if claim > 0:
+            total += claim
+        at += FINISH
     return total
 
 
-@micropython.viper
-def _describe(s: ptr32, h: ptr16, b: ptr8, scores: int, frame: int) -> int:
-    """Clear a frame's scores. If the beat turns there, write the peak network's inputs."""
-    for i in range(6):
-        b[scores + i] = 0
-    b[scores] = 128
-    if frame < 3 or frame >= _FRAMES - 3:
-        return 0
-    at = _FROZEN + frame
-    reach = 3
-    if s[_ENTERED + 2] <= frame < s[_ENTERED + 3]:
+@inline
+def _turn(s: ptr32, h: ptr16, frame: int) -> int:
+    """1 at a top, -1 at a bottom, and otherwise 0."""
+    at = FROZEN + frame
+    reach = _SMOOTH_REACH
+    if s[ENTERED + QRS_ONSET] <= frame < s[ENTERED + QRS_END]:
         reach = 1
     way = 0
     if h[at + reach - 1] > h[at - reach]:
         way = 1
     if h[at + reach] > h[at - reach + 1]:
         way -= 1
+    return way
+
+
+@micropython.viper
+def _describe(s: ptr32, h: ptr16, b: ptr8, scores: int, frame: int) -> int:
+    """Clear a frame's scores. If the beat turns there, write the peak network's inputs.
+
+    They are its height over eight other frames, its time from each boundary, and its direction.
+    """
+    for i in range(FINISH):
+        b[scores + i] = 0
+    b[scores] = BYTE_ZERO
+    if frame < _SMOOTH_REACH or frame >= FRAMES - _SMOOTH_REACH:
+        return 0
+    way = _turn(s, h, frame)
     if way == 0:
         return 0
-    level = h[at]
+    level = h[FROZEN + frame]
     reach = -1
-    for i in range(13):
+    for i in range(PEAK_INPUTS - 1):
         if i < 8:
-            other = frame + reach  # -1, 1, -3, 3, -9, 9; then either side of the QRS complex
-            reach = 0 - reach
+            other = frame + reach  # -1, 1, -3, 3, -9, 9
+            reach = -reach
             if i & 1:
                 reach *= 3
-            if i >= 6:
-                other = s[_ENTERED - 4 + i] + i - 7
-            if other < 0:
-                other = 0
-            if other >= _FRAMES:
-                other = _FRAMES - 1
-            value = way * (level - h[_FROZEN + other])
-            knee = 512
+            if i >= 6:  # then the frames on either side of the QRS complex
+                other = s[ENTERED + QRS_ONSET + i - 6] + i - 7
+            other = min(max(other, 0), FRAMES - 1)
+            x = way * (level - h[FROZEN + other])
+            knee = LEVEL_KNEE
         else:
-            value = 2 * (frame - s[_ENTERED - 8 + i]) + 1
-            knee = 8
-        if value < 0:
-            knee -= value
-        else:
-            knee += value
-        b[_PEAK_INPUTS + i] = (127 * value + (knee >> 1)) // knee + 128
-    b[_PEAK_INPUTS + 13] = 128 + 64 * way
+            x = 2 * (frame - s[ENTERED + i - 8]) + 1  # in half frames
+            knee = 2 * NEAR_KNEE_FRAMES
+        knee += abs(x)
+        b[TURN + i] = _as_byte(127 * x, knee)
+    b[TURN + PEAK_INPUTS - 1] = BYTE_ZERO + 64 * way
     return 1
 
 
 @glue
 def _trace(s: ptr32, b: ptr8, table: ptr8, scores: int, to: int) -> bool:
     """Follow the best path back, if there is one. Place wave boundaries between their frames."""
-    state = _FINISH
-    frame = until = _FRAMES
+    state = FINISH
+    frame = until = FRAMES
     while state:
-        node = _WINDOWS + 3 * state
-        node = int(table[node + 2]) + frame - int(table[node])
-        node = 2 * _PLANE + _PLANE_BYTES - scores + 4 * node
+        node = _window(state)
+        node = int(table[node + FIRST_NODE]) + frame - int(table[node + FIRST_FRAME])
+        node = _other_plane(scores) + NODE_BYTES * node
         if not b[node] | b[node + 1]:
             return False
         since = int(b[node + 2])
         before = int(b[node + 3])
-        if state < _FINISH:
+        if state < FINISH:
             s[to + state - 1] = frame
-            if to == _ENTERED:
-                at = scores + 6 * frame
+            if to == ENTERED:
+                # A boundary moves by what each side would claim of the two frames across it, and
+                # is in doubt by what each would claim of the other's whole stay.
+                at = scores + FINISH * frame
                 rival = before - state
                 near = min(2, frame - since)
                 late = _leak(b, at + state, rival, min(2, until - frame))
-                early = _leak(b, at + before - 6 * near, 0 - rival, near)
-                s[_MARKS + state - 1] = 32 * frame + late - early
+                early = _leak(b, at + before - FINISH * near, -rival, near)
+                s[MARKS + state - 1] = SUBFRAMES * frame + late - early
                 late = _leak(b, at + state, rival, until - frame)
-                early = _leak(b, scores + 6 * since + before, 0 - rival, frame - since)
-                s[_DOUBTS + state - 1] = late + early
+                early = _leak(b, scores + FINISH * since + before, -rival, frame - since)
+                s[DOUBTS + state - 1] = late + early
         state = before
         until = frame
         frame = since
     return True
 
 
+@inline
+def _begin(s: ptr32, h: ptr16, b: ptr8) -> None:
+    _prepare(s, h, b, s[PLACE], s[PLACE] + FRAMES // 2)
+    s[PLACE] = (s[PLACE] + FRAMES // 2) % FRAMES
+    if not s[PLACE]:
+        for word in range(RESULT_WORDS):
+            s[word] = 0
+        s[STAGE] = WAVE_NETWORK
+        s[TABLE_AT] = LAYERS
+        s[DONE] = 0
+
+
+@inline
+def _run_wave_network(s: ptr32, b: ptr8, waves: ptr8) -> None:
+    source = PLANE + PLANE_BYTES * (s[DONE] & 1)
+    end = 0
+    for row in range(s[PLACE], s[PLACE] + _ROWS_A_STEP):
+        end = _convolve(b, waves, int(s[TABLE_AT]), source, row, _other_plane(source))
+    s[PLACE] = (s[PLACE] + _ROWS_A_STEP) % _ROWS
+    if not s[PLACE]:
+        s[TABLE_AT] = end
+        s[DONE] = (s[DONE] + 1) % int(waves[LAYER_COUNT])
+        if not s[DONE]:
+            s[STAGE] = WAVE_LATTICE
+
+
+@inline
+def _run_peak_network(s: ptr32, h: ptr16, b: ptr8, peaks: ptr8, scores: int) -> None:
+    hidden = int(peaks[LAYERS + UNIT_COUNT])
+    second = LAYERS + LAYER_HEAD + hidden * (UNIT_HEAD + PEAK_INPUTS)
+    for frame in range(s[PLACE], s[PLACE] + _FRAMES_A_STEP):
+        if _describe(s, h, b, scores + FINISH * frame, frame):
+            _convolve(b, peaks, LAYERS, TURN, 0, TURN_UNITS)
+            _convolve(b, peaks, second, TURN_UNITS, 0, scores + FINISH * frame + 1)
+    s[PLACE] = (s[PLACE] + _FRAMES_A_STEP) % FRAMES
+    if not s[PLACE]:
+        s[TABLE_AT] = second + LAYER_HEAD + POINTS * (UNIT_HEAD + hidden)
+        s[STAGE] = PEAK_LATTICE
+
+
+@inline
+def _run_arc(s: ptr32, h: ptr16, b: ptr8, table: ptr8, scores: int) -> None:
+    arc = s[TABLE_AT]
+    state = int(table[arc + TO_STATE])
+    mode = _FOR_PEAKS * (s[STAGE] == PEAK_LATTICE) + _FIRST_ARC * (state != s[DONE])
+    first = int(table[_window(state) + FIRST_FRAME]) + s[PLACE]
+    stop = int(table[_window(state) + STOP_FRAME])
+    for frame in range(first, min(first + _FRAMES_A_STEP, stop)):
+        _link(h, b, table, arc, scores, frame, mode)
+    s[PLACE] += _FRAMES_A_STEP
+    if first + _FRAMES_A_STEP >= stop:
+        s[TABLE_AT] += ARC_HEAD + int(table[arc + LONGEST_STAY])
+        s[PLACE] = 0
+        s[DONE] = state
+
+
 @glue
 def step(s: ptr32, h: ptr16, b: ptr8, waves: ptr8, peaks: ptr8) -> None:
-    """Do the next slice: two rows of a network, or four frames of an arc."""
-    stage = s[_STAGE]
-    at = s[_AT]
-    place = s[_PLACE]
-    done = s[_DONE]
-    scores = _PLANE + _PLANE_BYTES * (int(waves[1]) & 1)
-    if stage == _BEGIN:
-        _prepare(s, h, b, place, place + _FRAMES // 2)
-        place = (place + _FRAMES // 2) % _FRAMES
-        if not place:
-            for word in range(_STAGE):
-                s[word] = 0
-            stage = _WAVE_NETWORK
-            at = _LAYERS
-            done = 0
-    elif stage == _WAVE_NETWORK:
-        source = _PLANE + _PLANE_BYTES * (done & 1)
-        end = at
-        for row in range(place, place + 2):
-            end = _convolve(b, waves, at, source, row, 2 * _PLANE + _PLANE_BYTES - source)
-        place = (place + 2) % (_FRAMES // 2)
-        if not place:
-            at = end
-            done = (done + 1) % int(waves[1])
-            stage += not done
-    elif stage == _PEAK_NETWORK:
-        at = _LAYERS + 4 + int(peaks[_LAYERS + 3]) * 17
-        for frame in range(place, place + 4):
-            if _describe(s, h, b, scores + 6 * frame, frame):
-                _convolve(b, peaks, _LAYERS, _PEAK_INPUTS, 0, _PEAK_UNITS)
-                _convolve(b, peaks, at, _PEAK_UNITS, 0, scores + 6 * frame + 1)
-        place = (place + 4) % _FRAMES
-        if not place:
-            at += 4 + 5 * (3 + int(peaks[at + 2]))
-            stage += 1
+    """Do the next slice: a few rows of a network, or a few frames of an arc."""
+    stage = s[STAGE]
+    scores = PLANE + PLANE_BYTES * (int(waves[LAYER_COUNT]) & 1)
+    table = waves if stage == WAVE_LATTICE else peaks
+    if stage == BEGIN:
+        _begin(s, h, b)
+    elif stage == WAVE_NETWORK:
+        _run_wave_network(s, b, waves)
+    elif stage == PEAK_NETWORK:
+        _run_peak_network(s, h, b, peaks, scores)
+    elif s[TABLE_AT] < len(table):
+        _run_arc(s, h, b, table, scores)
+    elif stage == WAVE_LATTICE:
+        s[DONE] = 0
+        s[STAGE] = PEAK_NETWORK if len(peaks) else DECODED
+        if not _trace(s, b, table, scores, ENTERED):
+            s[STAGE] = IDLE
     else:
-        # Here `done` is the state that the arc before led to.
-        table = waves if stage == _WAVE_LATTICE else peaks
-        if at < len(table):
-            state = int(table[at + 1])
-            place += int(table[_WINDOWS + 3 * state])
-            stop = int(table[_WINDOWS + 3 * state + 1])
-            for frame in range(place, min(place + 4, stop)):
-                _link(h, b, table, at, scores, frame, stage - _WAVE_LATTICE + (state != done))
-            if place + 4 < stop:
-                place = s[_PLACE] + 4
-            else:
-                at += 3 + int(table[at + 2])
-                place = 0
-                done = state
-        elif stage == _WAVE_LATTICE:
-            done = 0
-            stage = _PEAK_NETWORK if len(peaks) else _DECODED
-            if not _trace(s, b, table, scores, _ENTERED):
-                stage = 0
-        else:
-            _trace(s, b, table, scores, _PEAKS)
-            stage = _DECODED
-    s[_STAGE] = stage
-    s[_AT] = at
-    s[_PLACE] = place
-    s[_DONE] = done
+        _trace(s, b, table, scores, PEAKS)
+        s[STAGE] = DECODED

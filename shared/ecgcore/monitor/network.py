@@ -1,18 +1,22 @@
-"""Small integer perceptrons, run in place from the BEAT section (docs/reference/sections.md)."""
+"""Small integer perceptrons, run in place from the BEAT section (docs/reference/sections.md).
 
-from ecgcore.native import const, micropython, ptr16, ptr32
+Inputs, hidden units and weights have 7 bits; inputs and weights are biased by 64.
+"""
+
+from ecgcore.helpers import SIGN, saturate
+from ecgcore.monitor.state import *
+from ecgcore.native import inline, micropython, ptr16, ptr32
 from ecgcore.tables import TableError
 
-# From the layout, by tools.monitor_slots.
-_ANSWER = const(109)
-_UNITS = const(1749)
-_TABLE_VERSION = const(1)
-_FIRST_EVIDENCE = const(180)
-_END_OF_EVIDENCE = const(689)
+# In half-words of the section.
+_LENGTH_AT = 1 + ASK_WINDOW
+_HEAD = 2  # of a network, of a layer, and of a unit
+_INPUT = 3
+_LONGEST = 8192
 
-_MOST_UNITS = const(96)
-_LITERAL = const(0x8000)
-_LANES = const(0x7F007F)
+_MOST_LAYERS = 4
+_ODD_PACKED = PACKED + MOST_UNITS // 4
+_LANES = 0x7F007F
 
 
 def _word(table: memoryview, at: int, least: int, most: int) -> int:
@@ -25,87 +29,97 @@ def _word(table: memoryview, at: int, least: int, most: int) -> int:
 
 def check(table: memoryview) -> None:
     """Raise TableError unless `infer` stays inside the table and the state, and ends soon."""
-    _word(table, 0, _TABLE_VERSION, _TABLE_VERSION)
-    at = 6
-    for network in range(1, 5):
+    _word(table, 0, TABLE_VERSION, TABLE_VERSION)
+    at = _LENGTH_AT + 1
+    for network in range(ASK_QRS, _LENGTH_AT):
         _word(table, network, at, at)
-        width = _word(table, at, 1, _MOST_UNITS >> 2) << 2
-        layers = _word(table, at + 1, 1, 4)
-        at += 2
+        width = 4 * _word(table, at, 1, MOST_UNITS // 4)
+        layers = _word(table, at + 1, 1, _MOST_LAYERS)
+        at += _HEAD
         for _ in range(width):
-            _word(table, at, _FIRST_EVIDENCE, _END_OF_EVIDENCE - 1)
-            if _word(table, at + 1, 0, 0xFFFF) < _LITERAL:
-                _word(table, at + 1, _FIRST_EVIDENCE, _END_OF_EVIDENCE - 1)
-            at += 3
+            _word(table, at, FIRST_EVIDENCE, END_OF_EVIDENCE - 1)
+            if _word(table, at + 1, 0, 0xFFFF) < LITERAL:
+                _word(table, at + 1, FIRST_EVIDENCE, END_OF_EVIDENCE - 1)
+            at += _INPUT
         while layers:
             layers -= 1
-            units = _word(table, at, 1, _MOST_UNITS if layers else 3)
+            units = _word(table, at, 1, MOST_UNITS if layers else MOST_ANSWERS)
             if layers:
                 _word(table, at, 0, units - units % 4)  # a whole number of quads
-            at += 2 + units * (2 + (width >> 1))
+            at += _HEAD + units * (_HEAD + width // 2)
             width = units
-    if 2 * _word(table, 5, at, min(at, 8192)) != len(table):
+    if 2 * _word(table, _LENGTH_AT, at, min(at, _LONGEST)) != len(table):
         raise TableError("bad BEAT length")
 
 
-# An input is the contrast a / (a + b) of two 21-bit words, in 1/1024, which no gain can
-# change; it is then centred and scaled. Inputs, hidden units and weights (biased by 64) have
-# 7 bits. Two weights in the halves of one word, times two inputs in the halves of another, leave
-# the sum of both products in bits 16 and up, so two multiplications do the work of four. That
-# sum passes 32 bits, but only its bits 16-31 are kept, on which every machine agrees.
-@micropython.viper
-def infer(s: ptr32, n: int, words: ptr16, weights: ptr32) -> int:
-    """Run network `n` and leave its outputs in ANSWER. Both tables are the one section."""
-    at = words[n]
-    quads = words[at]
-    layers = words[at + 1]
-    at += 2
-    for n in range(_UNITS, _UNITS + 4 * quads):
+@inline
+def _read_inputs(s: ptr32, words: ptr16, at: int, quads: int) -> int:
+    """Each is the contrast a / (a + b) of two 21-bit words, in 1/1024, which no gain can change;
+    it is then centred and scaled. Return where the layers begin."""
+    for unit in range(UNITS, UNITS + 4 * quads):
         a = s[words[at]]
         b = words[at + 1]
-        if b & _LITERAL:
-            b -= _LITERAL
+        if b & LITERAL:
+            b -= LITERAL
         else:
             b = s[b]
         x = words[at + 2]
-        x = (((a << 10) // (a + b | 1) - ((x & 255) << 2)) * (x >> 8) >> 6) + 64
-        if x >> 7:
-            x = (x >> 30 ^ 127) & 127  # 0 or 127, by its sign
-        s[n] = x
-        at += 3
+        x = saturate((((a << 10) // (a + b | 1) - ((x & 255) << 2)) * (x >> 8) >> 6) + 64, 7)
+        s[unit] = x
+        at += _INPUT
+    return at
+
+
+@inline
+def _pack(s: ptr32, quads: int) -> int:
+    """Put a layer's inputs two to a word. Return what the weights' bias will add to each sum."""
+    total = 0
+    for quad in range(quads):
+        at = UNITS + 4 * quad
+        even = s[at] << 16 | s[at + 2]
+        odd = s[at + 1] << 16 | s[at + 3]
+        s[PACKED + quad] = even
+        s[_ODD_PACKED + quad] = odd
+        total += even + odd
+    return ((total >> 16) + (total & 0xFFFF)) << 6
+
+
+@inline
+def _dot(s: ptr32, weights: ptr32, row: int, quad: int) -> int:
+    """Two weights in the halves of one word, times two inputs in the halves of another, leave the
+    sum of both products in bits 16 and up, so two multiplications do the work of four. That sum
+    passes 32 bits, but only its bits 16-31 are kept, on which every machine agrees."""
+    total = 0
+    while quad > 0:  # with `while quad`, numba emits gathers that treble the time
+        quad -= 1
+        four = weights[quad + row]
+        odd = (four >> 8 & _LANES) * s[_ODD_PACKED + quad]
+        total += ((four & _LANES) * s[PACKED + quad] + odd) >> 16 & 0xFFFF
+    return total
+
+
+@micropython.viper
+def infer(s: ptr32, network: int, words: ptr16, weights: ptr32) -> int:
+    """Run a network and leave its outputs in ANSWER. Both tables are the one section."""
+    at = words[network]
+    quads = words[at]
+    layers = words[at + 1]
+    at = _read_inputs(s, words, at + _HEAD, quads)
     while layers:
         layers -= 1
-        total = 0
-        for n in range(quads):
-            x = 4 * n + _UNITS
-            a = s[x] << 16 | s[x + 2]
-            b = s[x + 1] << 16 | s[x + 3]
-            s[n] = a  # PACKED is the state's first slot
-            s[n + (_MOST_UNITS >> 2)] = b
-            total += a + b
-        total = ((total >> 16) + (total & 0xFFFF)) << 6
+        excess = _pack(s, quads)
         units = words[at]
-        at += 2
+        at += _HEAD
         for unit in range(units):
-            x = 0
-            row = (at >> 1) + 1
-            n = quads
-            while n > 0:  # with `while n`, numba emits gathers that treble the time
-                n -= 1
-                a = weights[n + row]
-                b = (a >> 8 & _LANES) * s[n + (_MOST_UNITS >> 2)]
-                x += ((a & _LANES) * s[n] + b) >> 16 & 0xFFFF
+            x = _dot(s, weights, (at >> 1) + 1, quads)
             # A unit's gain has 10 bits, and gives 1/256 of an activation or of a log odds.
-            x = ((x - total) * (words[at] & 1023) >> 10) + words[at + 1] - 0x8000
-            at += 2 + 2 * quads
+            x = ((x - excess) * (words[at] & 1023) >> 10) + words[at + 1] - SIGN
+            at += _HEAD + 2 * quads
             if layers:
-                x >>= 4
-                if x >> 7:
-                    x = (x >> 30 ^ 127) & 127
-                s[unit + _UNITS] = x
+                x = saturate(x >> 4, 7)
+                s[UNITS + unit] = x
             else:
-                if x >> 12:
-                    x = (x >> 30 ^ 4095) & 4095
-                s[unit + _ANSWER] = x
+                x = saturate(x, 12)
+                s[ANSWER + unit] = x
         quads = units >> 2
     return 0

@@ -1,83 +1,84 @@
 """What the intervals between beats say: the rate, and the irregularity of fibrillation."""
 
-from ecgcore.native import const, micropython, ptr32
+from ecgcore.monitor.state import *
+from ecgcore.monitor.templates import blend, push
+from ecgcore.native import glue, micropython, ptr32
 
-# From the layout, by tools.monitor_slots.
-_RATE_BPM = const(167)
-_RR_LONG = const(194)
-_RR_MEDIAN = const(195)
-_INTERVALS = const(211)
-_SINUS_INTERVALS = const(219)
-_RHYTHM = const(627)
-_CHANGE = const(0)
-_STEADY = const(3)
-_ALIKE = const(5)
-_NEAREST = const(7)
-_LONGER = const(8)
-_TURNED = const(9)
-_PACE = const(10)
+# Changes of an interval, where ONE is about a quarter of it.
+_TIGHTLY_STEADY = 300
+_LOOSELY_STEADY = 900
+_LIKE_INTERVAL = 500
+_LIKE_PAIR = 800
+_CLEARLY_LONGER = 1600
+
+_A_VOTE = ONE // SINUS_RECENT
+_WARM_UP_BEATS = 8
+_TRIMMED = RECENT - 2
 
 
 @micropython.viper
 def irregularity(s: ptr32) -> int:
-    """Fill RHYTHM by setting the newest supraventricular interval against the 31 before it.
+    """Fill RHYTHM by setting the newest supraventricular interval against those before it.
 
     Ectopic beats repeat their patterns, and fibrillation does not. So besides successive
     changes, this counts like intervals and like pairs, as sample entropy does.
     """
-    rr = s[_SINUS_INTERVALS]
-    before = s[_SINUS_INTERVALS + 1]
-    scale = (1 << 24) // (rr + before + 2048)  # intervals are under 2**15, so products fit
-    for i in range(_RHYTHM, _RHYTHM + _PACE):
-        s[i] = 0
-    nearest = 4096
-    for lag in range(1, 31):
-        x = (s[lag + _SINUS_INTERVALS] - rr) * scale >> 9  # 4096 is about a quarter of an interval
-        y = (s[lag + (_SINUS_INTERVALS + 1)] - before) * scale >> 9
-        if x > 1600:
-            s[_RHYTHM + _LONGER] = s[_RHYTHM + _LONGER] + 128
-        if x < 0:
-            x = 0 - x
-        if y < 0:
-            y = 0 - y
-        if x > 4096:
-            x = 4096
-        if lag < 4:
-            s[_RHYTHM + _CHANGE - 1 + lag] = x
-        if x < 500:
-            s[_RHYTHM + _ALIKE] = s[_RHYTHM + _ALIKE] + 128
-        if y < x:
-            y = x
-        if y < 800:
-            s[_RHYTHM + _ALIKE + 1] = s[_RHYTHM + _ALIKE + 1] + 128
-        if y < nearest:
-            nearest = y
-    s[_RHYTHM + _NEAREST] = nearest
-    if s[_RHYTHM + _CHANGE] < 300:
-        s[_RHYTHM + _STEADY] = 4096
-    if s[_RHYTHM + _CHANGE] < 900:
-        s[_RHYTHM + _STEADY + 1] = 4096
-    if (rr - before) * (before - s[_SINUS_INTERVALS + 2]) < 0:
-        s[_RHYTHM + _TURNED] = 4096
-    s[_RHYTHM + _PACE] = rr
+    rr = s[SINUS_INTERVALS]
+    before = s[SINUS_INTERVALS + 1]
+    scale = (1 << 24) // (rr + before + 256 * MS)  # intervals are under 2**15, so products fit
+    for at in range(RHYTHM, RHYTHM + PACE):
+        s[at] = 0
+    nearest = ONE
+    for lag in range(1, SINUS_RECENT - 1):
+        change = (s[SINUS_INTERVALS + lag] - rr) * scale >> 9
+        if change > _CLEARLY_LONGER:
+            s[RHYTHM + LONGER] += _A_VOTE
+        change = min(abs(change), ONE)
+        if lag <= STEADY - CHANGE:
+            s[RHYTHM + CHANGE + lag - 1] = change
+        if change < _LIKE_INTERVAL:
+            s[RHYTHM + ALIKE] += _A_VOTE
+        pair = max(abs((s[SINUS_INTERVALS + lag + 1] - before) * scale >> 9), change)
+        if pair < _LIKE_PAIR:
+            s[RHYTHM + ALIKE + 1] += _A_VOTE
+        nearest = min(nearest, pair)
+    s[RHYTHM + NEAREST] = nearest
+    if s[RHYTHM + CHANGE] < _TIGHTLY_STEADY:
+        s[RHYTHM + STEADY] = ONE
+    if s[RHYTHM + CHANGE] < _LOOSELY_STEADY:
+        s[RHYTHM + STEADY + 1] = ONE
+    if (rr - before) * (before - s[SINUS_INTERVALS + 2]) < 0:
+        s[RHYTHM + TURNED] = ONE
+    s[RHYTHM + PACE] = rr
     return 0
+
+
+@glue
+def take_interval(s: ptr32, rr: int) -> None:
+    """Add an interval between supraventricular beats to the evidence on atrial fibrillation."""
+    push(s, SINUS_INTERVALS, SINUS_RECENT, rr)
+    s[RHYTHM_BEATS] = min(s[RHYTHM_BEATS] + 1, 2 * SINUS_RECENT)
+    irregularity(s)
+    rate = FULL_RATE // max(1, s[RHYTHM_BEATS] - _WARM_UP_BEATS)
+    blend(s, RHYTHM_WORDS, RHYTHM_FAST, RHYTHM, max(rate, FULL_RATE // 8))
+    blend(s, RHYTHM_WORDS, RHYTHM_SLOW, RHYTHM, max(rate, FULL_RATE // 32))
 
 
 @micropython.viper
 def pace(s: ptr32) -> int:
-    """From the last eight intervals: their median, and the rate without the two extremes."""
+    """From the recent intervals: their median, and the rate without the two extremes."""
     total = 0
-    for i in range(_INTERVALS, _INTERVALS + 8):
+    for at in range(INTERVALS, INTERVALS + RECENT):
         rank = 0
-        key = s[i] * 8 + i  # no two are equal
-        for j in range(_INTERVALS, _INTERVALS + 8):
-            if s[j] * 8 + j < key:
+        key = s[at] * RECENT + at  # no two are equal
+        for other in range(INTERVALS, INTERVALS + RECENT):
+            if s[other] * RECENT + other < key:
                 rank += 1
-        if rank == 4:
-            s[_RR_MEDIAN] = s[i]
-        if rank == 6:
-            s[_RR_LONG] = s[i]
-        if rank > 0 and rank < 7:
-            total += s[i]
-    s[_RATE_BPM] = (6 * 480000 + (total >> 1)) // (total + 1)
+        if rank == RECENT // 2:
+            s[RR_MEDIAN] = s[at]
+        if rank == RECENT - 2:
+            s[RR_LONG] = s[at]
+        if rank > 0 and rank < RECENT - 1:
+            total += s[at]
+    s[RATE_BPM] = (_TRIMMED * 60_000 * MS + (total >> 1)) // (total + 1)
     return 0

@@ -1,36 +1,16 @@
-"""Cutting a beat out of the signal, and measuring its shape.
+"""Cutting NEXT out of the signal, and measuring its shape. Ages are in SUBTICKS."""
 
-A shape is 32 points, two ticks apart, about the beat's centre. The QRS complex has mean
-_LEVEL_ZERO and a mean deviation of 1024 whatever the gain, and no value passes 15 bits. Ages are
-in 1/64 tick.
-"""
+from ecgcore.monitor.front import signal_at
+from ecgcore.monitor.state import *
+from ecgcore.native import inline, micropython, ptr32
 
-from ecgcore.native import const, micropython, ptr32
-
-# From the layout, by tools.monitor_slots.
-_TICK = const(54)
-_NORMAL_AT = const(96)
-_NEXT = const(251)
-_NORMAL = const(487)
-_SIGNAL = const(1237)
-_UNITS = const(1749)
-_ENERGY = const(0)
-_HEIGHT = const(1)
-_UPRIGHT = const(5)
-_STEEPEST = const(6)
-_SPREAD = const(7)
-_AREA = const(15)
-_T_WAVE = const(16)
-_COUNT = const(34)
-_SHAPE = const(35)
-_LOOK_AHEAD = const(36)
-_QRS_FROM = const(11)
-_QRS_POINTS = const(12)
-
-_LEVEL_ZERO = const(16384)
-_NEW = const(_NEXT + _SHAPE)
-_NEW_QRS = const(_NEW + _QRS_FROM)
-_ENVELOPE_DELAY = const(9)
+_NEW = NEXT + SHAPE
+_PEAK_AGE_TICKS = LOOK_AHEAD + 9  # the envelope lags the signal
+_CENTRE_REACH_TICKS = 10
+_R_REACH_TICKS = 6
+_STEEPEST_SLOPE = 1023  # so that a sum of squares fits
+_MOST_DEVIATIONS = 15  # so that a point fits 15 bits
+_SLOPE_ZERO = 2 * ZERO
 
 
 @micropython.viper
@@ -40,158 +20,200 @@ def centre(s: ptr32) -> int:
     Unlike the tallest wave, it cannot jump between an R and an S of like size.
     """
     shift = 0
-    while s[_NEXT + _ENERGY] >> shift > 127:
+    while s[NEXT + ENERGY] >> shift > _STEEPEST_SLOPE >> 3:
         shift += 1
     total = 0
     moment = 0
-    for i in range(21):
-        at = s[_TICK] - (_LOOK_AHEAD + _ENVELOPE_DELAY - 10) - i
-        x = (s[_SIGNAL + ((at + 1) & 255)] - s[_SIGNAL + ((at - 1) & 255)]) >> shift
-        if x > 1023 or x < -1023:
-            x = 1023
+    for older in range(-_CENTRE_REACH_TICKS, _CENTRE_REACH_TICKS + 1):
+        tick = s[TICK] - _PEAK_AGE_TICKS - older
+        x = (signal_at(s, tick + 1) - signal_at(s, tick - 1)) >> shift
+        if x > _STEEPEST_SLOPE or x < -_STEEPEST_SLOPE:
+            x = _STEEPEST_SLOPE
         x *= x
         total += x
-        moment += x * (i - 10)
-    return (_LOOK_AHEAD + _ENVELOPE_DELAY) * 64 + moment // ((total >> 6) + 1)
+        moment += x * older
+    return _PEAK_AGE_TICKS * SUBTICKS + moment // ((total >> 6) + 1)
 
 
-@micropython.viper
-def cut(s: ptr32, n: int, first: int, age: int) -> int:
-    """Fill `n` points of NEXT's shape from `first`. Return the age that best fits the normal beat.
-
-    The interpolation is Catmull-Rom, with weights in 1/128; the fit is one Gauss-Newton step.
-    """
-    t = (0 - age) & 63
-    w0 = 0 - (t * (64 - t) * (64 - t) >> 12)
-    w3 = 0 - (t * t * (64 - t) >> 12)
+@inline
+def _interpolate(s: ptr32, first: int, stop: int, age: int) -> None:
+    """Catmull-Rom, with weights in 1/128. The slope at each point is kept, for the fit."""
+    t = -age & (SUBTICKS - 1)
+    w0 = -(t * (SUBTICKS - t) * (SUBTICKS - t) >> 12)
+    w3 = -(t * t * (SUBTICKS - t) >> 12)
     w2 = 2 * t + w0 - 2 * w3
     w1 = 128 - w0 - w2 - w3
-    stop = n + first
-    at = s[_TICK] + ((0 - age) >> 6) - 33 + 2 * first
-    c = s[(at & 255) + _SIGNAL]
-    d = s[((at + 1) & 255) + _SIGNAL]
-    for n in range(first, stop):
-        at += 2
-        x = w0 * c + w1 * d
-        c = s[(at & 255) + _SIGNAL]
-        s[n + _UNITS] = c - d + (1 << 21)  # the slope here, kept for the fit
-        d = s[((at + 1) & 255) + _SIGNAL]
-        s[n + _NEW] = ((w2 * c + w3 * d + x) >> 7) + (1 << 20)
-    mean = 0
-    for n in range(_NEW_QRS, _NEW_QRS + _QRS_POINTS):
-        mean += s[n]
-    mean //= _QRS_POINTS
-    height = 0
-    for n in range(_NEW_QRS, _NEW_QRS + _QRS_POINTS):
-        x = s[n] - mean
-        if x < 0:
-            x = 0 - x
-        height += x
-    height = height // _QRS_POINTS + 1
-    s[_NEXT + _HEIGHT] = height
-    gain = (1 << 25) // height
-    height *= 15
-    for n in range(_NEW + first, _NEW + stop):
-        x = s[n] - mean
-        if x > height:
-            x = height
-        if x + height < 0:
-            x = 0 - height
-        s[n] = (x * gain >> 15) + _LEVEL_ZERO
-    if first == 0:
-        return age
-    c = 0
-    d = 0
-    at = s[_NORMAL_AT] + _SHAPE
-    for n in range(_QRS_FROM, _QRS_FROM + _QRS_POINTS):
-        x = s[n + _UNITS] - (1 << 21)
-        if x < height and x + height > 0:
+    tick = s[TICK] + (-age >> 6) + 2 * (first - SHAPE_CENTRE) - 1
+    even = signal_at(s, tick)
+    odd = signal_at(s, tick + 1)
+    for point in range(first, stop):
+        tick += 2
+        x = w0 * even + w1 * odd
+        even = signal_at(s, tick)
+        s[SLOPES + point] = even - odd + _SLOPE_ZERO
+        odd = signal_at(s, tick + 1)
+        s[_NEW + point] = ((w2 * even + w3 * odd + x) >> 7) + ZERO
+
+
+@inline
+def _qrs_mean(s: ptr32) -> int:
+    total = 0
+    for at in range(NEXT + QRS_PART, NEXT + QRS_PART + QRS_POINTS):
+        total += s[at]
+    return total // QRS_POINTS
+
+
+@inline
+def _qrs_height(s: ptr32, mean: int) -> int:
+    total = 0
+    for at in range(NEXT + QRS_PART, NEXT + QRS_PART + QRS_POINTS):
+        total += abs(s[at] - mean)
+    return total // QRS_POINTS + 1
+
+
+@inline
+def _shift_to_fit(s: ptr32, gain: int, limit: int) -> int:
+    """One Gauss-Newton step, of at most a tick, towards the normal beat's QRS complex."""
+    error = 0
+    power = 0
+    normal = s[NORMAL_AT] + SHAPE
+    for point in range(QRS_FROM, QRS_FROM + QRS_POINTS):
+        x = s[SLOPES + point] - _SLOPE_ZERO
+        if x < limit and x > -limit:
             x = x * gain >> 19
-            c += ((s[n + _NEW] - s[n + at]) >> 4) * x
-            d += x * x
-    x = c // ((d >> 6) + 1)
-    if x > 64:
-        x = 64
-    if x < -64:
-        x = -64
-    age += x
-    if age < 32 * 64:  # the shape must end in the past
-        age = 32 * 64
-    return age
+            error += ((s[_NEW + point] - s[point + normal]) >> 4) * x
+            power += x * x
+    return max(min(error // ((power >> 6) + 1), SUBTICKS), -SUBTICKS)
 
 
 @micropython.viper
-def compare(s: ptr32, a: int, b: int, points: int) -> int:
-    """The distance between the slopes of two stretches, which a wandering baseline spares."""
+def cut(s: ptr32, points: int, first: int, age: int) -> int:
+    """Fill some points of NEXT's shape, centred on `age`. Unless that is all of them, return the
+    age that best fits the normal beat."""
+    stop = first + points
+    _interpolate(s, first, stop, age)
+    mean = _qrs_mean(s)
+    height = _qrs_height(s, mean)
+    s[NEXT + HEIGHT] = height
+    gain = (1024 << 15) // height
+    limit = height * _MOST_DEVIATIONS
+    for at in range(_NEW + first, _NEW + stop):
+        s[at] = (max(min(s[at] - mean, limit), -limit) * gain >> 15) + SHAPE_ZERO
+    if first == 0:
+        return age
+    age += _shift_to_fit(s, gain, limit)
+    return max(age, SHAPE_POINTS * SUBTICKS)  # the shape must end in the past
+
+
+@inline
+def add_change(total: int, difference: int, before: int) -> int:
+    """Distances are between slopes, which a wandering baseline spares."""
+    if difference > before:
+        total += difference - before
+    else:
+        total += before - difference
+    return total
+
+
+@micropython.viper
+def compare(s: ptr32, at: int, other: int, points: int) -> int:
+    """The distance between two stretches."""
     total = 0
-    before = s[a] - s[b]
-    b -= a
-    points -= 1
-    while points > 0:
-        points -= 1
-        a += 1
-        x = s[a] - s[a + b]
-        if x > before:
-            total += x - before
-        else:
-            total += before - x
-        before = x
+    before = s[at] - s[other]
+    apart = other - at
+    last = at + points - 1
+    while at < last:
+        at += 1
+        difference = s[at] - s[at + apart]
+        total = add_change(total, difference, before)
+        before = difference
     return total >> 1
 
 
-@micropython.viper
-def outline(s: ptr32, n: int) -> int:
-    """Measure NEXT's slopes. Return the age of its R peak, given that of its centre."""
-    centre = s[_TICK] - ((n + 32) >> 6)
+@inline
+def qrs_distance(s: ptr32, beat: int, other: int) -> int:
+    return compare(s, beat + QRS_PART, other + QRS_PART, QRS_POINTS)
+
+
+@inline
+def p_distance(s: ptr32, beat: int, other: int) -> int:
+    return compare(s, beat + P_PART, other + P_PART, WAVE_POINTS)
+
+
+@inline
+def wave_size(s: ptr32, wave: int) -> int:
+    """Of a P or T wave: its distance from a flat line."""
+    return compare(s, wave, ZEROS, WAVE_POINTS)
+
+
+@inline
+def _measure_slopes(s: ptr32) -> None:
     total = 0
     moment = 0
     steepest = 0
-    for n in range(-8, 8):
-        x = s[n + (_NEW + 17)] - s[n + (_NEW + 16)]
+    for point in range(-8, 8):
+        x = s[_NEW + SHAPE_CENTRE + point + 1] - s[_NEW + SHAPE_CENTRE + point]
         x = x * x >> 10
-        if x > steepest:
-            steepest = x
+        steepest = max(steepest, x)
         total += x
-        moment += (x >> 2) * n * (n + 1)
-    s[_NEXT + _STEEPEST] = steepest
-    s[_NEXT + _SPREAD] = moment // ((total >> 12) + 1) & 0xFFFFF
+        moment += (x >> 2) * point * (point + 1)
+    s[NEXT + STEEPEST] = steepest
+    s[NEXT + SPREAD] = moment // ((total >> 12) + 1) & 0xFFFFF
 
-    x = s[((centre - 11) & 255) + _SIGNAL]
-    rest = (2 * x + s[((centre + 12) & 255) + _SIGNAL]) // 3
+
+@inline
+def _measure_levels(s: ptr32, up: int, down: int) -> None:
+    """From the PQ segment, as they would be if the main wave pointed up."""
+    pq = (s[NEXT + QRS_PART - 2] + s[NEXT + QRS_PART - 1]) >> 1
+    t_wave = s[NEXT + T_PART + 2] + s[NEXT + T_PART + 4]
+    t_wave = ((t_wave + s[NEXT + T_PART + 6] + s[NEXT + T_PART + 8]) >> 2) - pq
+    area = SHAPE_ZERO - pq
+    s[NEXT + UPRIGHT] = ONE
+    if up < down:
+        s[NEXT + UPRIGHT] = 0
+        area = -area
+        t_wave = -t_wave
+    s[NEXT + AREA] = (area >> 1) + SHAPE_ZERO
+    s[NEXT + T_WAVE] = (t_wave >> 1) + SHAPE_ZERO
+
+
+@inline
+def _apex(s: ptr32, tick: int) -> int:
+    """How far after `tick` the parabola through it and its neighbours turns, if it does so near."""
+    after = signal_at(s, tick + 1)
+    before = signal_at(s, tick - 1)
+    x = 2 * signal_at(s, tick) - after - before
+    if x:
+        x = (after - before) * (SUBTICKS // 2) // x
+        if x > SUBTICKS // 2 or x < -SUBTICKS // 2:
+            x = 0
+    return x
+
+
+@micropython.viper
+def outline(s: ptr32, age: int) -> int:
+    """Measure NEXT's slopes and levels. Return the age of its R peak, given that of its centre."""
+    _measure_slopes(s)
+    middle = s[TICK] - ((age + SUBTICKS // 2) >> 6)
+    rest = (2 * signal_at(s, middle - QRS_POINTS + 1) + signal_at(s, middle + QRS_POINTS)) // 3
     up = 0
     down = 0
-    top = centre
-    bottom = centre
-    for n in range(centre - 6, centre + 7):
-        x = s[(n & 255) + _SIGNAL] - rest
+    top = middle
+    bottom = middle
+    for tick in range(middle - _R_REACH_TICKS, middle + _R_REACH_TICKS + 1):
+        x = signal_at(s, tick) - rest
         if x > up:
             up = x
-            top = n
+            top = tick
         if x + down < 0:
-            down = 0 - x
-            bottom = n
-    rest = (s[_NEW + 9] + s[_NEW + 10]) >> 1
-    x = ((s[_NEW + 24] + s[_NEW + 26] + s[_NEW + 28] + s[_NEW + 30]) >> 2) - rest
-    rest = _LEVEL_ZERO - rest
-    s[_NEXT + _UPRIGHT] = 4096
-    if up < down:
-        s[_NEXT + _UPRIGHT] = 0
-        rest = 0 - rest
-        x = 0 - x
-    s[_NEXT + _AREA] = (rest >> 1) + _LEVEL_ZERO
-    s[_NEXT + _T_WAVE] = (x >> 1) + _LEVEL_ZERO
+            down = -x
+            bottom = tick
+    _measure_levels(s, up, down)
     # The wearer's usual direction wins unless the other is twice as tall, so that marks stay put.
-    if s[_NORMAL + _COUNT] == 0:
+    if s[NORMAL + COUNT] == 0:
         down *= 2
-    elif s[_NORMAL + _UPRIGHT] < 2048:
+    elif s[NORMAL + UPRIGHT] < ONE // 2:
         down *= 4
     if down > 2 * up:
         top = bottom
-    up = s[((top + 1) & 255) + _SIGNAL]
-    down = s[((top - 1) & 255) + _SIGNAL]
-    x = 2 * s[(top & 255) + _SIGNAL] - up - down
-    if x:
-        x = (up - down) * 32 // x  # the apex of a parabola
-        if x > 32 or x < -32:
-            x = 0
-    return (s[_TICK] - top) * 64 - x
+    return (s[TICK] - top) * SUBTICKS - _apex(s, top)

@@ -1,28 +1,14 @@
 """The wearer's beat templates: running means of whole beat records, timing and verdicts too."""
 
-from ecgcore.native import const, micropython, ptr32
+from ecgcore.monitor.shape import add_change
+from ecgcore.monitor.state import *
+from ecgcore.native import inline, micropython, ptr32
 
-# From the layout, by tools.monitor_slots.
-_NORMAL_AT = const(96)
-_MATCH_AT = const(97)
-_RUNNER_UP = const(98)
-_THIS = const(318)
-_BANK = const(701)
-_HEIGHT = const(1)
-_OWN_QRS = const(8)
-_BEND = const(9)
-_MISFIT = const(17)
-_RR = const(18)
-_RR_AFTER = const(19)
-_V_BELIEF = const(31)
-_SHARE = const(33)
-_COUNT = const(34)
-_SHAPE = const(35)
-_RECORD_WORDS = const(67)
-_BANK_END = const(1237)
-_QRS_FROM = const(11)
-_QRS_POINTS = const(12)
-_SAME = const(1700)
+NEARLY_SAME = SAME * 2 // 3
+_FAR = 30000  # the misfit of a beat that is like no template
+_A_USE = 1024  # in SHARE and COUNT
+_SLOWEST_RATE = FULL_RATE // 16
+_NEVER_NORMAL = 4800  # the V_BELIEF at which a template would get no votes
 
 
 @micropython.viper
@@ -35,95 +21,106 @@ def move(s: ptr32, words: int, to: int, source: int) -> int:
     return 0
 
 
+@inline
+def push(s: ptr32, history: int, length: int, newest: int) -> None:
+    move(s, length - 1, history + 1, history)
+    s[history] = newest
+
+
 @micropython.viper
 def blend(s: ptr32, words: int, to: int, source: int, rate: int) -> int:
-    """Move values of up to 22 bits `rate`/256 of the way to others."""
+    """Move values of up to 22 bits `rate` / FULL_RATE of the way to others."""
     while words:
         words -= 1
         x = s[words + to]
-        x += (s[words + source] - x) * rate + 128 >> 8
+        x += (s[words + source] - x) * rate + FULL_RATE // 2 >> 8
         s[words + to] = x
     return 0
 
 
+@inline
+def _double_distance(s: ptr32, beat: int, template: int, limit: int) -> int:
+    """By the height and slopes of the QRS complex. It gives up once it has reached `limit`."""
+    mine = s[beat + HEIGHT]
+    its = s[template + HEIGHT]
+    total = QRS_POINTS * abs((mine - its) * 512 // (mine + its + 1))
+    at = QRS_PART
+    before = s[beat + at] - s[template + at]
+    while total < limit and at < QRS_PART + QRS_POINTS - 1:
+        at += 1
+        difference = s[beat + at] - s[template + at]
+        total = add_change(total, difference, before)
+        before = difference
+    return total
+
+
 @micropython.viper
 def match(s: ptr32, beat: int) -> int:
-    """Find the two templates nearest to a beat, by the slopes and height of its QRS complex."""
-    best = 30000
-    second = 30000
-    limit = 60000
-    s[_MATCH_AT] = _BANK
-    s[_RUNNER_UP] = 0
-    for at in range(_BANK, _BANK_END, _RECORD_WORDS):
-        if s[at + _COUNT] == 0:
+    """Find the two templates nearest to a beat."""
+    best = _FAR
+    second = _FAR
+    limit = 2 * _FAR
+    s[MATCH_AT] = BANK
+    s[RUNNER_UP] = 0
+    for template in range(BANK, BANK_END, RECORD_WORDS):
+        if s[template + COUNT] == 0:
             continue
-        x = s[beat + _HEIGHT]
-        y = s[at + _HEIGHT]
-        x = (x - y) * 512 // (x + y + 1)
-        if x < 0:
-            x = 0 - x
-        total = 12 * x
-        n = _SHAPE + _QRS_FROM
-        before = s[beat + n] - s[at + n]
-        while total < limit and n < _SHAPE + _QRS_FROM + _QRS_POINTS - 1:
-            n += 1
-            x = s[beat + n] - s[at + n]
-            if x > before:
-                total += x - before
-            else:
-                total += before - x
-            before = x
-        if total >= limit:
+        distance = _double_distance(s, beat, template, limit)
+        if distance >= limit:
             continue
-        total >>= 1
-        limit = 2 * total + _SAME  # what is further than this can be neither of the two
-        if total < best:
+        distance >>= 1
+        limit = 2 * distance + SAME  # what is further than this can be neither of the two
+        if distance < best:
             second = best
-            best = total
-            other = s[_MATCH_AT]
-            s[_MATCH_AT] = at
-        elif total < second:
-            second = total
-            other = at
+            best = distance
+            other = s[MATCH_AT]
+            s[MATCH_AT] = template
+        elif distance < second:
+            second = distance
+            other = template
         else:
             continue
-        if second < _SAME * 2 // 3:
-            s[_RUNNER_UP] = other
-    s[beat + _MISFIT] = best
+        if second < NEARLY_SAME:
+            s[RUNNER_UP] = other
+    s[beat + MISFIT] = best
     return 0
+
+
+@inline
+def _fade(s: ptr32) -> int:
+    """Age every template by a beat. Return the one that can best be spared."""
+    rarest = BANK
+    for template in range(BANK, BANK_END, RECORD_WORDS):
+        s[template + SHARE] -= (s[template + SHARE] + 31) >> 5
+        s[template + COUNT] -= s[template + COUNT] >> 8
+        if s[template + COUNT] < s[rarest + COUNT] and template != s[NORMAL_AT]:
+            rarest = template
+    return rarest
 
 
 @micropython.viper
 def enrol(s: ptr32) -> int:
     """Count THIS towards its template, or a new one. Return the rate to blend it in at."""
-    at = s[_MATCH_AT]
-    rarest = _BANK
-    for other in range(_BANK, _BANK_END, _RECORD_WORDS):
-        s[other + _SHARE] = s[other + _SHARE] - ((s[other + _SHARE] + 31) >> 5)
-        s[other + _COUNT] = s[other + _COUNT] - (s[other + _COUNT] >> 8)
-        if s[other + _COUNT] < s[rarest + _COUNT] and other != s[_NORMAL_AT]:
-            rarest = other
-    other = s[_RUNNER_UP]
-    if s[_THIS + _MISFIT] > _SAME:
+    rarest = _fade(s)
+    at = s[MATCH_AT]
+    other = s[RUNNER_UP]
+    if s[THIS + MISFIT] > SAME:
         at = rarest
-        s[at + _SHARE] = 0
-        s[at + _COUNT] = 0
+        s[at + SHARE] = 0
+        s[at + COUNT] = 0
     elif other:
         # Two templates for one shape: the commoner absorbs the other, a quarter at a time.
-        if s[other + _COUNT] > s[at + _COUNT]:
+        if s[other + COUNT] > s[at + COUNT]:
             at = other
-            other = s[_MATCH_AT]
-        for i in range(_SHARE, _COUNT + 1):
-            part = s[other + i] >> 2
-            s[other + i] = s[other + i] - part
-            s[at + i] = s[at + i] + part
-    s[_MATCH_AT] = at
-    s[at + _SHARE] = s[at + _SHARE] + 1024
-    s[at + _COUNT] = s[at + _COUNT] + 1024
-    rate = (256 * 1024) // s[at + _COUNT]
-    if rate < 16:
-        rate = 16
-    return rate
+            other = s[MATCH_AT]
+        for field in range(SHARE, COUNT + 1):
+            part = s[other + field] >> 2
+            s[other + field] -= part
+            s[at + field] += part
+    s[MATCH_AT] = at
+    s[at + SHARE] += _A_USE
+    s[at + COUNT] += _A_USE
+    return max(FULL_RATE * _A_USE // s[at + COUNT], _SLOWEST_RATE)
 
 
 @micropython.viper
@@ -133,16 +130,13 @@ def elect(s: ptr32) -> int:
     Timing and width are what settle it in bigeminy, where two shapes are equally common.
     """
     best = 0
-    for at in range(_BANK, _BANK_END, _RECORD_WORDS):
-        timing = (s[at + _RR] << 6) // (s[at + _RR_AFTER] + 1)
-        if timing > 64:
-            timing = 64
-        if timing < 32:
-            timing = 32
-        sharpness = (s[at + _BEND] << 6) // (s[at + _OWN_QRS] + 1) & 255
-        score = s[at + _SHARE] * (4800 - s[at + _V_BELIEF]) >> 12
+    for at in range(BANK, BANK_END, RECORD_WORDS):
+        # Both are ratios, in 64ths.
+        timing = max(min((s[at + RR] << 6) // (s[at + RR_AFTER] + 1), 64), 32)
+        sharpness = (s[at + BEND] << 6) // (s[at + OWN_QRS] + 1) & 255
+        score = s[at + SHARE] * (_NEVER_NORMAL - s[at + V_BELIEF]) >> 12
         score = (score * timing * timing >> 14) * sharpness * sharpness >> 6
         if score > best:
             best = score
-            s[_NORMAL_AT] = at
+            s[NORMAL_AT] = at
     return 0

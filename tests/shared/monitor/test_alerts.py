@@ -108,7 +108,7 @@ def test_limits_change_while_running_and_a_bad_one_changes_nothing():
     (row,) = [row for row in rig.take(outbox) if row[0] == events.ALERT]
     assert (events.ALERT_NAMES[row[2]], row[3]) == ("tachycardia", events.ONSET)
     assert row[5] == pytest.approx(109, abs=2)
-    assert all(low <= default <= high for default, low, high in LIMITS.values())
+    assert all(low <= default <= high for default, low, high, _ in LIMITS.values())
 
 
 @pytest.mark.parametrize("bpm", [120, 170, 220])

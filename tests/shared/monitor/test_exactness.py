@@ -1,6 +1,7 @@
 """One answer: however the input is cut, whatever it holds, and on every machine."""
 
 import struct
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,13 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ecgwear
-from ecgcore import events
-from ecgcore.monitor import Monitor
+from ecgcore import events, intervals
+from ecgcore.monitor import Monitor, state
 from ecgcore.tables import TableError
-from ecgwear.models.beats.layout import CONSTANTS, SLOTS
+from ecgwear.analysis.detection import StreamDetector
 from ecgwear.records.recording import digitize
 from tests.shared.monitor import rig
-from tools import monitor_slots, unix_port, xtensa
+from tools import unix_port, xtensa
 
 _ON_MICROPYTHON = """
 import micropython
@@ -71,25 +72,30 @@ def test_chunks_change_nothing_and_rows_are_well_formed(seed, cuts, fs):
 
 
 @given(st.integers(0, 1000), st.integers(125, 1000))
-def test_the_state_keeps_the_bounds_that_the_kernels_rely_on(seed, fs):
-    samples = _rough(seed)
-    monitor, outbox = rig.new_monitor(fs)
-    for start in range(0, len(samples) - 40, 40):
-        monitor.feed(samples, start, start + 40)
-        outbox[0] = 0
-        assert monitor.state.min() >= 0
-        assert monitor.state.max() < 1 << 30
-        assert (
-            monitor.state[CONSTANTS["FIRST_EVIDENCE"] : CONSTANTS["END_OF_EVIDENCE"]].max()
-            < 1 << 21
-        )
+def test_every_word_keeps_its_declared_range(seed, fs):
+    samples = _rough(seed).view(np.int16)
+    detector = StreamDetector(fs)
+    states = {state: detector.core._monitor.state, intervals.state: detector.core.state}
+    ranges = {declared: np.array(declared.STATE.units).T for declared in states}
+    for start in range(0, len(samples), 40):
+        detector.feed(samples[start : start + 40])
+        for declared, words in states.items():
+            most, least = ranges[declared]
+            assert not np.flatnonzero((words < least) | (words > most)).tolist()
+
+
+def test_the_declared_ranges_are_those_that_the_kernels_rely_on():
+    most, least = np.array(state.STATE.units).T
+    assert least.min() >= 0
+    assert most.max() < 1 << 30
+    assert most[state.FIRST_EVIDENCE : state.END_OF_EVIDENCE].max() < 1 << 21
 
 
 def test_indices_run_to_two_to_the_thirty():
     samples = rig.counts(rig.ecg("N" * 20 + "VNNNS" * 6)[0])
     monitor, outbox = rig.new_monitor(rows=500)
     late = (1 << 30) - 2 * len(samples)
-    monitor.state[SLOTS["NOW"]] = late
+    monitor.state[state.NOW] = late
     monitor.feed(samples, 0, len(samples))
     monitor.finish()
     rows = [[kind, index - late, *values] for kind, index, *values in rig.take(outbox)]
@@ -116,7 +122,8 @@ def test_every_kernel_agrees_as_xtensa_code(tool):
     with xtensa.record() as trace:
         monitor.feed(samples, 0, len(samples))
     xtensa.replay(trace)
-    kernels = sum(path.read_text().count("@micropython.viper") for path in monitor_slots.modules())
+    modules = Path(state.__file__).parent.glob("*.py")
+    kernels = sum(path.read_text().count("@micropython.viper") for path in modules)
     assert len({call.name for call in trace.calls}) == kernels
 
 
@@ -134,9 +141,9 @@ def test_a_damaged_table_is_refused_or_harmless(data):
     from ecgcore.monitor.network import infer
 
     for network in range(1, 5):  # as plain Python, where a stray index raises
-        state = monitor.state.tolist()
-        infer.py_func(state, network, monitor.words.tolist(), monitor.weights.tolist())
-        assert all(0 <= answer <= 4095 for answer in state[SLOTS["ANSWER"] :][:3])
+        words = monitor.state.tolist()
+        infer.py_func(words, network, monitor.words.tolist(), monitor.weights.tolist())
+        assert all(0 <= answer <= 4095 for answer in words[state.ANSWER :][:3])
 
 
 @pytest.mark.parametrize("length", [0, 1, 11, 12, 2000, -4, -1])
@@ -150,8 +157,3 @@ def test_a_short_or_long_table_is_refused(length):
 def test_other_rates_are_refused(fs):
     with pytest.raises(ValueError, match="125 to 1000"):
         rig.new_monitor(fs)
-
-
-def test_each_module_has_the_layouts_constants():
-    for path in monitor_slots.modules():
-        assert path.read_text() == monitor_slots.refreshed(path.read_text()), path.name

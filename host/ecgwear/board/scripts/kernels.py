@@ -4,6 +4,7 @@ from array import array
 from binascii import crc32
 
 from ecgcore import codec
+from ecgcore.events import MISSING, ROW
 from ecgcore.native import view
 
 TYPE_CHECKING = False
@@ -15,8 +16,6 @@ _BLOCK = 128
 _TICK_MS = 6
 _SECONDS = 80
 _STRANGE_FROM_S = 64  # late enough for a detector to have learnt the wearer
-_MISSING = 0x8000
-_ROW_WORDS = 7
 
 
 def _peak(ms: int, at_ms: int, half_width_ms: int, height: int) -> int:
@@ -44,7 +43,7 @@ def _signal(rate_hz: int) -> "Iterator[int]":
             noise = (noise * 75 + 74) % 65537
             index += 1
             gap = index // rate_hz == _SECONDS - 3
-            yield _MISSING if gap else (value + noise % 5 - 20) & 0xFFFF
+            yield MISSING if gap else (value + noise % 5 - 20) & 0xFFFF
 
 
 def known_answers(detector: "Any", outbox: "Any", rate_hz: int, timed: "Any") -> dict:
@@ -72,7 +71,7 @@ def known_answers(detector: "Any", outbox: "Any", rate_hz: int, timed: "Any") ->
         while detector and at < _BLOCK:
             at = timed("detector", detector.feed, samples, at, min(at + a_tick, _BLOCK))
             if outbox[0]:
-                found = outbox[1 : 1 + _ROW_WORDS * outbox[0]]
+                found = outbox[1 : 1 + ROW * outbox[0]]
                 crcs["detector"] = crc32(found, crcs["detector"])
                 rows += outbox[0]
                 outbox[0] = 0

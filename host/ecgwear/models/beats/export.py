@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgcore.monitor.network import check
+from ecgcore.monitor.state import EVEN, NAT, NETWORKS, TABLE_VERSION
+from ecgcore.tables import TableError
 from ecgwear.errors import EcgwearError
 from ecgwear.models import store
-from ecgwear.models.beats.layout import CONSTANTS, NETWORKS
 from ecgwear.models.beats.network import STEPS, Network
 
 FAMILY = "beats"
@@ -15,7 +17,6 @@ SHIPPED = store.SHIPPED / "beats.npz"
 
 Model = dict[str, Network]
 
-_VERSION = CONSTANTS["TABLE_VERSION"]
 _OUTPUTS = dict(zip(NETWORKS, (1, 3, 1, 2), strict=True))
 
 
@@ -25,7 +26,7 @@ def to_stored(model: Model, meta: dict[str, Any]) -> store.Stored:
         arrays[f"{name}.inputs"] = network.inputs
         for layer, weights in enumerate(network.weights):
             arrays[f"{name}.layer{layer}"] = np.vstack([weights, network.biases[layer]])
-    return store.Stored(FAMILY, meta | {"table_version": _VERSION}, arrays)
+    return store.Stored(FAMILY, meta | {"table_version": TABLE_VERSION}, arrays)
 
 
 def _network(stored: store.Stored, name: str) -> Network:
@@ -45,7 +46,7 @@ def _network(stored: store.Stored, name: str) -> Network:
 
 
 def from_stored(stored: store.Stored) -> Model:
-    if stored.meta.get("table_version") != _VERSION:
+    if stored.meta.get("table_version") != TABLE_VERSION:
         raise EcgwearError(
             "The beats model is for another version of the monitor. Run `ecgwear train beats`."
         )
@@ -70,10 +71,10 @@ def _encode(network: Network) -> bytes:
     for layer, (weights, biases) in enumerate(zip(network.weights, network.biases, strict=True)):
         hidden = layer < len(network.weights) - 1
         spare = -len(biases) % 4 * hidden
-        scaled = np.pad(weights.T, ((0, spare), (0, -len(weights) % 4))) * (256 / STEPS * 1024)
+        scaled = np.pad(weights.T, ((0, spare), (0, -len(weights) % 4))) * (NAT / STEPS * 1024)
         gain = np.clip(np.ceil(np.abs(scaled).max(1) / 63), 1, 1023)
         steps = np.clip(np.rint(scaled / gain[:, None]), -63, 63)
-        offset = np.pad(biases, (0, spare)) * 256 + (8 if hidden else CONSTANTS["EVEN"])
+        offset = np.pad(biases, (0, spare)) * NAT + (8 if hidden else EVEN)
         if not layer:  # inputs are biased by 64
             offset -= 64 * steps.sum(1) * gain / 1024
         offset = np.clip(np.rint(offset) + 0x8000, 0, 0xFFFF)
@@ -86,13 +87,10 @@ def _encode(network: Network) -> bytes:
 def table(model: Model) -> bytes:
     parts = [_encode(model[name]) for name in NETWORKS]
     edges = 2 + len(parts) + np.cumsum([0, *(len(part) // 2 for part in parts)])
-    return _words([_VERSION, *edges]) + b"".join(parts)
+    return _words([TABLE_VERSION, *edges]) + b"".join(parts)
 
 
 def section(stored: store.Stored) -> bytes:
-    from ecgcore.monitor.network import check
-    from ecgcore.tables import TableError
-
     data = table(from_stored(stored))
     try:
         check(memoryview(data))

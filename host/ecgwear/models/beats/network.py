@@ -6,8 +6,6 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-LITERAL = 0x8000
-"""Added to an input's second slot number to say that it is a value instead."""
 STEPS = 16
 """Steps of a 7-bit input in one standard deviation, and of a hidden unit in 1.0."""
 _CEILING = 127 / STEPS

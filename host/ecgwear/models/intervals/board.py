@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ecgcore import intervals
 from ecgcore.intervals import average, decode
+from ecgcore.intervals import state as at
 from ecgwear.models.intervals import export, frames
 from ecgwear.models.intervals.frames import FRAMES, Floats
 from ecgwear.models.intervals.model import DeviceModel
@@ -28,30 +29,31 @@ class Decoded:
 
 def decoded(state: Any, memory: Any) -> Decoded:
     marks, entered, peaks = (
-        np.array(state[at : at + 5], np.int64)
-        for at in (decode._MARKS, decode._ENTERED, decode._PEAKS)
+        np.array(state[first:][: at.POINTS], np.int64) for first in (at.MARKS, at.ENTERED, at.PEAKS)
     )
-    beat = np.frombuffer(memory, np.uint16)[decode._FROZEN :][:FRAMES] / 4096 - 8
-    return Decoded(entered, np.where(entered > 0, (marks - 16) / 32, np.nan), peaks, beat)
+    beat = (
+        np.frombuffer(memory, np.uint16)[at.FROZEN :][:FRAMES] / at.QRS_SPAN - 0x8000 / at.QRS_SPAN
+    )
+    return Decoded(entered, np.where(entered > 0, marks / at.SUBFRAMES - 0.5, np.nan), peaks, beat)
 
 
 def averaged(detector: intervals.MeasuringMonitor) -> tuple[NDArray[np.int64], int]:
     """The indices of the beats in the average that was last decoded, and their mean RR in ms."""
     state, members = detector.state, detector.members
-    serials = state[average._LAST_SERIAL] - np.arange(state[average._BEATS])[::-1]
-    return members[serials % len(members)].astype(np.int64), state[average._RR_MS]
+    serials = state[at.LAST_SERIAL] - np.arange(state[at.BEATS])[::-1]
+    return members[serials % len(members)].astype(np.int64), state[at.RR_MS]
 
 
 def decode_beat(beat: Floats, rr_ms: float, waves: bytes, peaks: bytes = b"") -> Decoded:
     """Run the board's kernels on a beat whose QRS complex spans 1."""
-    state = np.zeros(intervals._STATE_WORDS, np.int32)
-    memory = np.zeros(intervals._MEMORY_BYTES, np.uint8)
-    state[average._AVERAGE :] = np.rint(beat * _QRS_STEPS) + (1 << 19)
-    state[[average._SPAN, average._RR_MS, average._STAGE]] = _QRS_STEPS, round(rr_ms), 1
+    state = np.zeros(at.STATE_WORDS, np.int32)
+    memory = np.zeros(at.MEMORY_BYTES, np.uint8)
+    state[at.AVERAGE :][:FRAMES] = np.rint(beat * _QRS_STEPS) + (1 << 19)
+    state[[at.SPAN, at.RR_MS, at.STAGE]] = _QRS_STEPS, round(rr_ms), at.BEGIN
     tables = [np.frombuffer(bytearray(table), np.uint8) for table in (waves, peaks)]
     halves = memory.view(np.uint16)
-    average._freeze(state, halves)
-    while state[average._STAGE] > 0:
+    average.freeze(state, halves)
+    while state[at.STAGE] > at.IDLE:
         decode.step(state, halves, memory, *tables)
     return decoded(state, memory)
 
@@ -66,7 +68,7 @@ def wave_agreement(model: DeviceModel, drawn: Drawn) -> dict[str, float]:
 
     def qt_error_ms(found: Floats) -> float:
         errors = found - drawn.boundaries
-        qt = errors[:, frames.T_END] - errors[:, frames.QRS_ONSET]
+        qt = errors[:, at.T_END] - errors[:, at.QRS_ONSET]
         return float(np.abs(qt).mean() * frames.FRAME_MS)
 
     near = np.abs(exact - whole)[either] * frames.FRAME_MS <= 4

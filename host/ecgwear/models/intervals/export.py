@@ -2,34 +2,33 @@
 
 import numpy as np
 
+from ecgcore.intervals.decode import check
+from ecgcore.intervals.state import BYTE_ZERO, FINISH, STEPS_A_NAT, TABLE_VERSION
 from ecgcore.tables import TableError
 from ecgwear.errors import EcgwearError
-from ecgwear.models.intervals.frames import INPUT_STEPS, PEAK_INPUTS, WAVE_INPUTS
-from ecgwear.models.intervals.lattice import FINISH
+from ecgwear.models.intervals.frames import INPUT_STEPS
 from ecgwear.models.intervals.model import PEAK_FAMILY, DeviceModel
 from ecgwear.models.store import Stored
 
-_VERSION = 1
-_STEPS_A_NAT = 8
 _DOUBT_LIMIT_MS = 50
 
 
 def _layers(model: DeviceModel) -> bytes:
     """A unit's byte is its gain times the sum over its weights, / 4096, plus its bias / 8."""
     network, data = model.network, b""
-    steps_in, zero_in = np.array([float(INPUT_STEPS)]), 128
+    steps_in, zero_in = np.array([float(INPUT_STEPS)]), BYTE_ZERO
     for layer, weight in enumerate(network.plain_weights()):
         last = layer == len(model.ceilings)
-        steps = np.array([float(_STEPS_A_NAT)]) if last else 255 / model.ceilings[layer]
+        steps = np.array([float(STEPS_A_NAT)]) if last else 255 / model.ceilings[layer]
         scaled = (weight * steps / steps_in[:, None]).reshape(-1, weight.shape[2]).T
         gains = np.maximum(np.ceil(np.abs(scaled).max(axis=1) * 4096 / 127), 1)
         whole = np.rint(scaled * 4096 / gains[:, None])
         offsets = network.biases[layer] * steps - zero_in * whole.sum(axis=1) * gains / 4096
-        biases = np.rint(8 * (offsets + 128 * last) + 4).astype(np.int64) + 0x8000
+        biases = np.rint(8 * (offsets + BYTE_ZERO * last) + 4).astype(np.int64) + 0x8000
         if gains.max() > 255 or biases.min() < 0 or biases.max() > 0xFFFF:
             raise ValueError(f"the weights of layer {layer + 1} are too large for 8 bits")
         data += bytes([len(weight), network.spreads[layer], *weight.shape[1:]])
-        units = np.column_stack([gains, biases & 255, biases >> 8, whole + 128])
+        units = np.column_stack([gains, biases & 255, biases >> 8, whole + BYTE_ZERO])
         data += units.astype(np.uint8).tobytes()
         steps_in, zero_in = steps, 0
     return data
@@ -44,23 +43,20 @@ def _arcs(model: DeviceModel) -> bytes:
         potential[state] = max(potential[a] + link.max() for (a, b, _), link in arcs if b == state)
     data = b""
     for arc, link in arcs:
-        costs = np.rint(_STEPS_A_NAT * (potential[arc[1]] - potential[arc[0]] - link))
+        costs = np.rint(STEPS_A_NAT * (potential[arc[1]] - potential[arc[0]] - link))
         data += bytes(arc) + np.minimum(costs, 255).astype(np.uint8).tobytes()
     return data
 
 
 def table(model: DeviceModel) -> bytes:
-    from ecgcore.intervals import check
-
     lattice, layers = model.lattice, len(model.network.weights)
     try:
-        data, nodes = bytes([_VERSION, layers, len(lattice.arcs), _DOUBT_LIMIT_MS]), 0
+        data, nodes = bytes([TABLE_VERSION, layers, len(lattice.arcs), _DOUBT_LIMIT_MS]), 0
         for state, (first, stop) in enumerate(lattice.windows):
             data += bytes([first, stop, nodes])
             nodes += stop - first if state else 0
         data += _layers(model) + _arcs(model)
-        shape = (PEAK_INPUTS, 5) if model.family == PEAK_FAMILY else (WAVE_INPUTS, 12)
-        check(memoryview(data), *shape)
+        check(memoryview(data), model.family == PEAK_FAMILY)
     except ValueError as error:
         reason = "its network is too wide or too deep" if isinstance(error, TableError) else error
         raise EcgwearError(

@@ -7,25 +7,19 @@ that its QRS complex spans 1.
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgcore.intervals import state
+from ecgcore.intervals.state import CENTRE, FRAME_HZ, FRAMES, QRS_END, QRS_ONSET, WAVE_INPUTS
+
 Floats = NDArray[np.float64]
 
-FRAME_HZ = 125
 FRAME_MS = 1000 / FRAME_HZ
-FRAMES = 144
-CENTRE = 50
-"""The frame of the monitor's mark, somewhere in the QRS complex."""
-
 STATES = ("before", "P", "PQ", "QRS", "T", "after")
 BOUNDARIES = ("p_onset", "p_end", "qrs_onset", "qrs_end", "t_end")
-P_ONSET, P_END, QRS_ONSET, QRS_END, T_END = range(5)
-
-WAVE_INPUTS = 6
-PEAK_INPUTS = 14
 INPUT_STEPS = 64
 """The board's input bytes are 128 plus this many times the inputs here."""
 
-_QRS = slice(CENTRE - 12, CENTRE + 13)
-_LEVEL_KNEE, _SLOPE_KNEE = 1 / 8, 3 / 128
+_QRS = slice(state.QRS_FIRST, state.QRS_STOP)
+_LEVEL_KNEE, _SLOPE_KNEE = state.LEVEL_KNEE / state.QRS_SPAN, state.SLOPE_KNEE / state.QRS_SPAN
 
 
 def normalise(beats: Floats) -> Floats:
@@ -44,8 +38,8 @@ def wave_inputs(beats: Floats, rr_ms: Floats) -> NDArray[np.float32]:
     inputs = np.empty((len(beats), FRAMES, 3), np.float32)
     inputs[..., 0] = _squash(beats, _LEVEL_KNEE)
     inputs[..., 1] = _squash(np.diff(beats, prepend=beats[:, :1]), _SLOPE_KNEE)
-    inputs[:, ::2, 2] = _squash(time[::2].astype(np.float64), 24)
-    inputs[:, 1::2, 2] = np.clip(time[1::2] * 800 / rr_ms[:, None], -127, 127)
+    inputs[:, ::2, 2] = _squash(time[::2].astype(np.float64), state.TIME_KNEE_FRAMES)
+    inputs[:, 1::2, 2] = np.clip(time[1::2] * 100 * FRAME_MS / rr_ms[:, None], -127, 127)
     inputs /= INPUT_STEPS
     return inputs.reshape(len(beats), -1, WAVE_INPUTS)
 
@@ -65,5 +59,5 @@ def peak_inputs(beat: Floats, entered: NDArray[np.int64]) -> tuple[NDArray[np.in
     bounds = entered[[QRS_ONSET, QRS_END]] - [1, 0]
     others = np.column_stack([around, np.broadcast_to(bounds, (len(frames), 2))])
     heights = _squash(way * (beat[frames, None] - beat[others]), _LEVEL_KNEE)
-    times = _squash(frames[:, None] - entered + 0.5, 4)
+    times = _squash(frames[:, None] - entered + 0.5, state.NEAR_KNEE_FRAMES)
     return frames, np.column_stack([heights, times, 64 * way]) / INPUT_STEPS

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear.models.intervals.frames import FRAMES, Floats
-
-FINISH = 6
+from ecgcore.intervals.state import FINISH, FRAMES
+from ecgwear.models.intervals.frames import Floats
 
 Span = tuple[int, int]
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgcore.intervals.state import PEAK_INPUTS, WAVE_INPUTS
 from ecgwear.errors import EcgwearError
 from ecgwear.models.intervals import frames
 from ecgwear.models.intervals.frames import FRAMES, Floats
@@ -92,7 +93,7 @@ def _checked(stored: Stored) -> DeviceModel:
         raise ValueError("a weight is not finite")
     spreads = tuple(map(int, stored.meta["spreads"]))
     is_peaks = stored.family == PEAK_FAMILY
-    inputs = frames.PEAK_INPUTS if is_peaks else frames.WAVE_INPUTS
+    inputs = PEAK_INPUTS if is_peaks else WAVE_INPUTS
     weights, biases, ceilings = [], [], []
     for layer in range(len(spreads)):
         taps, _, units = arrays[f"weight{layer}"].shape

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgcore.intervals.state import PEAK_INPUTS
 from ecgwear.errors import EcgwearError
 from ecgwear.models.grammar.adam import Adam
 from ecgwear.models.intervals import board, frames
@@ -124,7 +125,7 @@ def train_peaks(
     beats = min(_BEATS_A_TEMPLATE * len(templates), _MOST_BEATS)
     steps = min(beats, _STEPS)
     known = _sentences(variations.draw(beats, mixed=False), waves, rule)
-    network = Stack.drawn(_LAYERS, frames.PEAK_INPUTS, 5, rng)
+    network = Stack.drawn(_LAYERS, PEAK_INPUTS, 5, rng)
     features = [_link_features(longest) for *_, longest in PEAKS.arcs]
     weights = np.zeros((len(features), 3))
     adam = Adam([*network.weights, *network.biases, weights], 0.03, steps)

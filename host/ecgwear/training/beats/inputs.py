@@ -1,19 +1,20 @@
 """What each network is shown, by kind of evidence.
 
-`A/B` is the contrast of two words of the state (see `layout`), and `A` alone is its contrast with
+`A/B` is the contrast of two words of `ecgcore.monitor.state`, and `A` alone is its contrast with
 its own usual value. `THIS.SURPRISE+1` is a word of a record; `{X,Y}` stands for each in turn.
 """
 
 import re
 
-from ecgwear.models.beats.layout import CONSTANTS
+from ecgcore.monitor import state
 
 EVIDENCE = {
     "qrs": {
         "size": """
             NEXT.ENERGY/{LEVEL,NOISE_LEVEL,THIS.ENERGY,NEXT.RIVAL,NEXT.HISS,NEXT.HEIGHT}
-            NEXT.ENERGY/AROUND+{0,2,3,5,6,8,9,12,13} NEXT.HEIGHT/NORMAL.HEIGHT LEVEL/AROUND+13
-            THIS.ENERGY/LEVEL
+            NEXT.ENERGY/{WELL_AFTER,JUST_AFTER,JUST_BEFORE}.{MOST,LEAST}
+            NEXT.ENERGY/{WELL_BEFORE.MOST,LONG_BEFORE.MOST,LONG_BEFORE.MEAN}
+            NEXT.HEIGHT/NORMAL.HEIGHT LEVEL/LONG_BEFORE.MEAN THIS.ENERGY/LEVEL
         """,
         "timing": "ELAPSED ELAPSED/{EXPECTED,RR_MEDIAN,INTERVALS} RHYTHM_SLOW.CHANGE",
         "shape": """
@@ -85,7 +86,9 @@ def _expand(pattern: str) -> list[str]:
 
 
 def slot(name: str) -> int:
-    return sum(int(part) if part.isdigit() else CONSTANTS[part] for part in re.split("[.+]", name))
+    return sum(
+        int(part) if part.isdigit() else getattr(state, part) for part in re.split("[.+]", name)
+    )
 
 
 def names(network: str, without: tuple[str, ...] = ()) -> list[str]:

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgcore.monitor.state import LITERAL, NETWORKS
 from ecgwear.models.beats import export, network
 from ecgwear.models.beats.export import Model
-from ecgwear.models.beats.layout import NETWORKS
-from ecgwear.models.beats.network import LITERAL, Floats, Network
+from ecgwear.models.beats.network import Floats, Network
 from ecgwear.training.beats import augment, inputs, targets
 from ecgwear.training.beats.example import Example
 from ecgwear.training.beats.trace import Trace, trace, trace_intervals

@@ -1,6 +1,5 @@
 """Running the monitor while noting what each network was shown, which is what training needs."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,20 +9,14 @@ from ecgcore import events
 from ecgcore.monitor import Monitor
 from ecgcore.monitor.alerts import weigh
 from ecgcore.monitor.front import listen
-from ecgcore.monitor.labels import take_interval
 from ecgcore.monitor.network import infer
-from ecgcore.monitor.stages import advance
+from ecgcore.monitor.rhythm import take_interval
+from ecgcore.monitor.stages import AF_LAG_BEATS, advance
+from ecgcore.monitor.state import *
 from ecgcore.native import glue, ptr8, ptr16, ptr32
-from ecgwear.models.beats.layout import CONSTANTS, NETWORKS
 from ecgwear.training.beats.example import Example
 
-_ASKED, _ANSWER, _EVENTS = (CONSTANTS[name] for name in ("ASKED", "ANSWER", "EVENTS"))
-_NOW, _NEXT_AT, _THIS_AT = (CONSTANTS[name] for name in ("NOW", "NEXT_AT", "THIS_AT"))
-_LAST_AT, _AF_SUM, _AF_BEATS = (CONSTANTS[name] for name in ("LAST_AT", "AF_SUM", "AF_BEATS"))
-_QRS, _BEAT, _RHYTHM = (CONSTANTS[f"ASK_{name}"] for name in ("QRS", "BEAT", "RHYTHM"))
-_AF = events.ALERT_NAMES.index("atrial_fibrillation")
-_HEAD = 4
-_YES = 4095
+_HEAD = 1 + MOST_ANSWERS
 
 
 @dataclass(frozen=True)
@@ -35,22 +28,16 @@ class Trace:
     state: NDArray[np.int32]
 
 
-def _driver(function: Callable[..., None]) -> Callable[..., None]:
-    """Glue that is compiled afresh when the monitor changes, as `advance`'s name then does."""
-    function.__qualname__ += advance.__qualname__
-    return glue(function)
-
-
 @glue
 def _note(s: ptr32, index: int, slots: ptr32, notes: ptr32, row: int) -> None:
     notes[row, 0] = index
-    for i in range(3):
-        notes[row, 1 + i] = s[_ANSWER + i]
+    for i in range(MOST_ANSWERS):
+        notes[row, 1 + i] = s[ANSWER + i]
     for i in range(len(slots)):
         notes[row, _HEAD + i] = s[slots[i]]
 
 
-@_driver
+@glue
 def _run(
     s: ptr32,
     counts: ptr8,
@@ -67,17 +54,19 @@ def _run(
     while position < len(samples):
         out[0] = 0
         position = listen(s, samples, position, len(samples))
-        while s[_EVENTS] or s[_ASKED]:
-            asked = s[_ASKED] = advance(s, counts, out)
+        while s[EVENTS] or s[ASKED]:
+            asked = s[ASKED] = advance(s, counts, out)
             if not asked:
                 continue
-            at = _NEXT_AT if asked == _QRS else _THIS_AT if asked == _BEAT else _LAST_AT
-            index = s[at] if asked <= _RHYTHM else s[_NOW] - 1
+            at = NEXT_AT if asked == ASK_QRS else THIS_AT if asked == ASK_BEAT else LAST_AT
+            index = s[at] if asked <= ASK_RHYTHM else s[NOW] - 1
             if len(teacher):
                 truth = teacher[index]
-                s[_ANSWER] = _YES * (truth > 0 if asked == _QRS else truth == 3 and asked == _BEAT)
-                s[_ANSWER + 1] = _YES * (truth == 2 and asked == _BEAT)
-                s[_ANSWER + 2] = 0
+                s[ANSWER] = CERTAIN * (
+                    truth > 0 if asked == ASK_QRS else truth == 3 and asked == ASK_BEAT
+                )
+                s[ANSWER + 1] = CERTAIN * (truth == 2 and asked == ASK_BEAT)
+                s[ANSWER + 2] = 0
             else:
                 infer(s, asked, words, weights)
             which = asked - 1
@@ -85,20 +74,28 @@ def _run(
             rows[which] += 1
 
 
-@_driver
+@glue
 def _run_intervals(
     s: ptr32, weights: ptr32, words: ptr16, out: ptr32, beats: ptr32, slots: ptr32, notes: ptr32
 ) -> None:
     for at in range(1, len(beats)):
-        s[_NOW] = beats[at] + 1
-        take_interval(s, min(8 * (beats[at] - beats[at - 1]), 32000))
-        infer(s, _RHYTHM, words, weights)
+        s[NOW] = beats[at] + 1
+        take_interval(s, min((beats[at] - beats[at - 1]) * MS, LONGEST))
+        infer(s, ASK_RHYTHM, words, weights)
         _note(s, beats[at], slots, notes, at - 1)
-        weigh(s, out, _AF, _AF_SUM, s[_ANSWER], beats[max(at - 5, 0)], s[_AF_BEATS])
+        weigh(
+            s,
+            out,
+            events.ATRIAL_FIBRILLATION,
+            AF_SUM,
+            s[ANSWER],
+            beats[max(at - AF_LAG_BEATS, 0)],
+            s[AF_BEATS],
+        )
 
 
 def _trace(notes: NDArray[np.int32]) -> Trace:
-    log_odds = ((notes[:, 1:_HEAD] - CONSTANTS["EVEN"]) / 256).astype(np.float32)
+    log_odds = ((notes[:, 1:_HEAD] - EVEN) / NAT).astype(np.float32)
     return Trace(notes[:, 0], log_odds, notes[:, _HEAD:])
 
 

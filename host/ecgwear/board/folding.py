@@ -1,0 +1,182 @@
+"""Writes constants into board code, where a name would take heap and a look-up would take time.
+
+A constant is an upper-case name whose value is known when the code is built: an int, str or bytes
+imported from `ecgcore`, or an int that a module of `ecgcore` works out from others.
+"""
+
+import ast
+import inspect
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+from ecgwear.board.inlining import InlineError, assigned
+
+Scope = dict[str, Any]
+"""Names to constants, to modules of `ecgcore`, and to `@inline` helpers or their definitions."""
+
+_PURE_BUILTINS = {"len": len, "min": min, "max": max}
+
+
+def _is_known(name: str, value: Any) -> bool:
+    if isinstance(value, ModuleType):
+        return value.__name__.startswith("ecgcore")
+    return (name.isupper() and isinstance(value, int | str | bytes)) or hasattr(value, "is_inline")
+
+
+def _known(names: Mapping[str, Any]) -> Scope:
+    return {name: value for name, value in names.items() if _is_known(name, value)}
+
+
+def _imported(node: ast.ImportFrom) -> Scope:
+    if not (node.module or "").startswith("ecgcore"):
+        return {}
+    module = import_module(str(node.module))
+    if node.names[0].name == "*":
+        return {name: value for name, value in _known(vars(module)).items() if name[0] != "_"}
+    found = {}
+    for alias in node.names:
+        if not hasattr(module, alias.name):
+            import_module(f"{node.module}.{alias.name}")
+        if _is_known(alias.name, value := getattr(module, alias.name)):
+            found[alias.asname or alias.name] = value
+    return found
+
+
+def _value(node: ast.expr, names: Mapping[str, Any]) -> Any:
+    code = compile(ast.fix_missing_locations(ast.Expression(node)), "a constant", "eval")
+    return eval(code, {"__builtins__": _PURE_BUILTINS}, names)
+
+
+def _take_definitions(tree: ast.Module, scope: Scope, constants: bool) -> None:
+    """Move the module's helpers, and if asked its whole-number constants, into `scope`."""
+    others: Scope = {}
+    for at, node in enumerate(tree.body):
+        match node:
+            case ast.FunctionDef(decorator_list=[ast.Name("inline")]):
+                scope[node.name], tree.body[at] = node, ast.Pass()
+            case ast.Assign([ast.Name(name)]) if constants and name.isupper():
+                with suppress(NameError):  # it is only known on the board
+                    others[name] = value = _value(node.value, scope | others)
+                    if isinstance(value, int):
+                        scope[name], tree.body[at] = value, ast.Pass()
+
+
+class _Fold(ast.NodeTransformer):
+    """A helper's name becomes a key of `helpers`, which has its definition, folded in its scope."""
+
+    def __init__(
+        self, needed: dict[str, str], scope: Scope, helpers: dict[str, ast.FunctionDef]
+    ) -> None:
+        self._needed, self._scope, self._helpers = needed, scope, helpers
+
+    def _import_callees(self, helper: Callable[..., Any]) -> None:
+        """Another module's helper is written out here, so what it calls must be known here."""
+        for name in helper.__code__.co_names:
+            if hasattr(callee := helper.__globals__.get(name), "py_func"):
+                self._needed[name] = callee.__module__
+
+    def _helper(self, helper: ast.FunctionDef | Callable[..., Any]) -> ast.Name:
+        if isinstance(helper, ast.FunctionDef):
+            key, scope, definition = f"inline.{helper.name}", self._scope, helper
+        else:
+            key, scope = f"{helper.__module__}.{helper.__name__}", _known(helper.__globals__)
+            (definition,) = ast.parse(inspect.getsource(helper)).body  # type: ignore[assignment]
+        if key not in self._helpers:
+            self._helpers[key] = definition
+            _Fold(self._needed, scope, self._helpers).visit(definition)
+            if not isinstance(helper, ast.FunctionDef):
+                self._import_callees(helper)
+        return ast.Name(key, ast.Load())
+
+    def _written(self, value: Any, node: ast.expr) -> ast.expr:
+        if isinstance(value, int | str | bytes):
+            return ast.Constant(value)
+        return node if value is None or isinstance(value, ModuleType) else self._helper(value)
+
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
+        hidden = self._scope.keys() & (assigned([node]) | {a.arg for a in node.args.args})
+        if hidden:
+            raise InlineError(f"a local of {node.name} hides {min(hidden)}")
+        return self.generic_visit(node)
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        loaded = isinstance(node.ctx, ast.Load)
+        return self._written(self._scope.get(node.id), node) if loaded else node
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        if isinstance(node.value, ast.Name):
+            module = self._scope.get(node.value.id)
+            if isinstance(module, ModuleType):
+                return self._written(_known(vars(module)).get(node.attr), node)
+        return self.generic_visit(node)
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        """On the board, a buffer is its own view."""
+        return (
+            self.visit(node.args[0])
+            if ast.unparse(node.func) == "view"
+            else self.generic_visit(node)
+        )
+
+    def visit_Assign(self, node: ast.Assign) -> ast.AST:
+        if ast.unparse(node.targets[0]) in ("TYPE_CHECKING", "__all__"):
+            return ast.Pass()
+        return self.generic_visit(node)
+
+    def visit_If(self, node: ast.If) -> ast.AST:
+        return ast.Pass() if ast.unparse(node.test) == "TYPE_CHECKING" else self.generic_visit(node)
+
+
+def fold(tree: ast.Module, own_constants: bool) -> dict[str, ast.FunctionDef]:
+    """Rewrite a module, and return the helpers that it calls. What only type checkers read goes.
+
+    With `own_constants`, their definitions go too, so all who import them must be built as well.
+    """
+    scope: Scope = {}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            scope |= _imported(node)
+    _take_definitions(tree, scope, own_constants)
+    helpers: dict[str, ast.FunctionDef] = {}
+    needed: dict[str, str] = {}
+    _Fold(needed, scope, helpers).visit(tree)
+    had = {node.name for node in ast.walk(tree) if isinstance(node, ast.alias)}
+    for name in sorted(needed.keys() - had):
+        tree.body.insert(0, ast.ImportFrom(needed[name], [ast.alias(name)], 0))
+    return helpers
+
+
+def _parts(node: ast.expr) -> tuple[ast.expr | None, int]:
+    """A sum of integers, as the part that varies and the part that does not."""
+    match node:
+        case ast.Constant(int(value)):
+            return None, value
+        case ast.BinOp(op=ast.Add() | ast.Sub()):
+            (left, a), (right, b) = _parts(node.left), _parts(node.right)
+            constant = a + b if isinstance(node.op, ast.Add) else a - b
+            if right is None or (left is None and isinstance(node.op, ast.Add)):
+                return left or right, constant
+            if left is None:
+                return ast.BinOp(ast.Constant(constant), node.op, right), 0
+            return ast.BinOp(left, node.op, right), constant
+    return node, 0
+
+
+class Simplify(ast.NodeTransformer):
+    """Works out the constant parts of integer code: `THIS + at + RR` becomes `at + 336`."""
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
+        self.generic_visit(node)
+        return ast.Constant(_value(node, {})) if isinstance(node.operand, ast.Constant) else node
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        self.generic_visit(node)
+        if isinstance(node.left, ast.Constant) and isinstance(node.right, ast.Constant):
+            return ast.Constant(_value(node, {}))
+        rest, constant = _parts(node)
+        assert rest
+        sign = ast.Add() if constant > 0 else ast.Sub()
+        return ast.BinOp(rest, sign, ast.Constant(abs(constant))) if constant else rest
