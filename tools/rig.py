@@ -148,7 +148,7 @@ class Direct:
         return reply[2:] if reply else None
 
     async def start(self) -> bytes | None:
-        return await self.request(wire.START, struct.pack("<III", 0, 0, 0))
+        return await self.request(wire.START, struct.pack(wire.START_LAYOUT, 0, 0, 0))
 
     async def status(self) -> Status | None:
         answer = await self.board.ask("read", wire.STATUS)

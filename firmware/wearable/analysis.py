@@ -85,7 +85,7 @@ class Analysis:
             self._build()
         except (ValueError, MemoryError) as error:  # such as a rate that it does not take
             self._health.fault(error)
-        return (1 if self._settings["detector"] == "plain" else 2) if self._detector else 0
+        return wire.DETECTORS.split().index(self._settings["detector"]) if self._detector else 0
 
     def poll(self, now_ms: int) -> None:
         ring = self._ring

@@ -7,9 +7,10 @@ from time import ticks_add, ticks_diff, ticks_ms  # type: ignore[attr-defined]
 from machine import Pin
 from micropython import const
 
+from ecgcore import wire
 from wearable import flash
 
-_FILE = "/bonds.bin"
+_FILE = "/" + wire.BONDS_FILE
 _HEAD = b"ECGK\x01"
 _WINDOW_MS = const(120_000)
 _FORGET_HOLD_MS = const(5000)

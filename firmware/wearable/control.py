@@ -69,43 +69,43 @@ class Control:
             result = wire.INVALID
         except OSError as error:
             result = wire.NOT_FOUND if error.errno == _ENOENT else wire.FAILED
-        return result if isinstance(result, bytes) else bytes((result,))
+        return bytes((wire.OK,)) + result if isinstance(result, bytes) else bytes((result,))
 
     def _carry_out(self, command: int, payload: bytes, now_ms: int) -> int | bytes:
         if command == wire.START:
-            return self._start(*_fields("<III", payload))
+            return self._start(*_fields(wire.START_LAYOUT, payload))
         if command == wire.STOP:
             self._streamer.stop()
         elif command == wire.LIST:
-            after = _fields("<I", payload)[0]
+            after = _fields(wire.LIST_LAYOUT, payload)[0]
             best = None
             for found in self._card.recordings():
                 if found[0] > after and (best is None or found < best):
                     best = found
             if best is None:
                 return wire.NOT_FOUND if self._card.ready else wire.FAILED
-            return struct.pack("<BII", wire.OK, best[0], best[1] // wire.BLOCK_BYTES)
+            return struct.pack(wire.LIST_REPLY_LAYOUT, best[0], best[1] // wire.BLOCK_BYTES)
         elif command == wire.READ:
-            segment, first, count = _fields("<IIH", payload)
+            segment, first, count = _fields(wire.READ_LAYOUT, payload)
             if not self._card.ready:
                 return wire.FAILED
             total = self.transfer.send_blocks(recording_path(segment), first, count)
-            return struct.pack("<BI", wire.OK, total)
+            return struct.pack(wire.READ_REPLY_LAYOUT, total)
         elif command == wire.READ_SETTINGS:
             self.transfer.send(flash.read(flash.GOOD_SETTINGS) or b"")
         elif command == wire.UPLOAD_BEGIN:
             from wearable.upload import Upload  # seldom needed, so not kept on the heap before
 
             self._close_upload()
-            self._upload = Upload(*_fields("<BII", payload))
+            self._upload = Upload(*_fields(wire.UPLOAD_BEGIN_LAYOUT, payload))
         elif command == wire.UPLOAD_DATA and self._upload:
             self._upload.write(_fields("<H", payload[:2])[0], payload[2:])
         elif command == wire.UPLOAD_COMMIT and self._upload:
             upload, self._upload = self._upload, None
             upload.commit(self._radio.secure)
-        elif command == wire.REBOOT and payload == b"boot":
+        elif command == wire.REBOOT and payload == wire.REBOOT_WORD:
             self._reboot_ms = now_ms
-        elif command == wire.FORGET and payload == b"bond":
+        elif command == wire.FORGET and payload == wire.FORGET_WORD:
             self._radio.bonds.forget()
         else:
             return wire.INVALID if wire.START <= command <= wire.FORGET else wire.UNKNOWN

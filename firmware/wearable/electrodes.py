@@ -11,8 +11,6 @@ from ecgcore.events import MISSING
 from wearable.health import Health
 from wearable.ring import SAMPLES, Ring
 
-_SOURCE = const(1)
-_REFERENCE_MV = const(1130)  # where the front end rests: half its supply, after the divider
 # A lead-off comparator chatters with the mains, so it must stay low this long.
 _SETTLE_US = const(100_000)
 
@@ -29,8 +27,10 @@ class Electrodes:
 
     def open(self) -> bytes:
         # A sample is the millivolts at the pin, so the front end's gain is the counts per mV.
-        scale = (self.fs_mhz, 0, _REFERENCE_MV, self._gain, b"mV", b"ECG", b"", 0)
-        return struct.pack(wire.INFO_LAYOUT, wire.MAGIC, wire.VERSION, _SOURCE, 0, 0, 0, *scale)
+        scale = (self.fs_mhz, 0, wire.REFERENCE_MV, self._gain, b"mV", b"ECG", b"", 0)
+        return struct.pack(
+            wire.INFO_LAYOUT, wire.MAGIC, wire.VERSION, wire.ELECTRODES, 0, 0, 0, *scale
+        )
 
     def start(self) -> None:
         self._due_us = ticks_add(ticks_us(), self._period_us)

@@ -2,13 +2,13 @@
 
 import os
 
-from ecgcore import tables
+from ecgcore import tables, wire
 from wearable.health import Health
 
-SETTINGS = "/settings.cfg"
-GOOD_SETTINGS = "/settings.bak"  # a copy of the last that were sound: those in force
-TABLES = "/tables.bin"
-NEW_TABLES = "/tables.new"
+SETTINGS = "/" + wire.SETTINGS_FILE
+GOOD_SETTINGS = "/" + wire.GOOD_SETTINGS_FILE
+TABLES = "/" + wire.TABLES_FILE
+NEW_TABLES = "/" + wire.NEW_TABLES_FILE
 _SEGMENT = "/segment"
 
 

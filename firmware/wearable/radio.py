@@ -35,7 +35,6 @@ _WRITE_ENCRYPTED = const(0x1000)
 _INSUFFICIENT_AUTHORISATION = const(8)
 _NO_INPUT_OUTPUT = const(3)
 
-_LARGEST_PAYLOAD = const(244)
 _MOST_REQUESTS = const(4)
 _ADVERTISING_US = const(100_000)
 _CHALLENGE_MS = const(2000)  # a bonded central encrypts by itself sooner
@@ -49,7 +48,7 @@ class Radio:
         self.bonds = Bonds(settings["button_pin"])
         self.requests: list[bytes] = []
         self.link = 0  # changes whenever trust does, so that others drop what they were doing
-        self.payload_bytes = 20
+        self.payload_bytes = wire.SMALLEST_PAYLOAD
         self._connection: int | None = None
         self._second: int | None = None
         self._trusted = self._advertising = self._challenged = False
@@ -63,7 +62,7 @@ class Radio:
         ble.active(True)
         mac = ble.config("mac")[1]
         self._name = ("ecg-%02X%02X" % (mac[4], mac[5])).encode()
-        ble.config(gap_name=self._name, mtu=_LARGEST_PAYLOAD + 3)
+        ble.config(gap_name=self._name, mtu=wire.LARGEST_MTU)
         self._register(settings["battery_pin"] >= 0)
 
     def _register(self, battery: bool) -> None:
@@ -80,7 +79,7 @@ class Radio:
             services.append((uuid(0x180F), [(uuid(0x2A19), _READ)]))
         found = ble.gatts_register_services(services)
         self._handles = found[0] + found[1] + (found[3] if battery else ())
-        ble.gatts_set_buffer(self._handles[wire.CONTROL], _LARGEST_PAYLOAD)
+        ble.gatts_set_buffer(self._handles[wire.CONTROL], wire.LARGEST_PAYLOAD)
         for handle, text in zip(found[2], ("ecgwear", "ESP32-WROOM-32", RELEASE)):
             ble.gatts_write(handle, text.encode())
 
@@ -110,9 +109,10 @@ class Radio:
             return _INSUFFICIENT_AUTHORISATION if private and not self._trusted else 0
         elif event == _DISCONNECT:
             self._trust(False)
-            self._connection, self.payload_bytes, self.bonds.hidden = None, 20, ()
+            self._connection, self.bonds.hidden = None, ()
+            self.payload_bytes = wire.SMALLEST_PAYLOAD
         elif event == _MTU_EXCHANGED:
-            self.payload_bytes = min(data[1] - 3, _LARGEST_PAYLOAD)
+            self.payload_bytes = min(data[1] - wire.ATT_HEAD_BYTES, wire.LARGEST_PAYLOAD)
         elif event == _ENCRYPTION_UPDATE and self.secure:
             _, encrypted, _, bonded, key_bytes = data
             self._trust(bool(encrypted and bonded and key_bytes == 16))

@@ -17,9 +17,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _FOLDER = "/sd/replay/"
-_BLOCK_SAMPLES = const(247)
 _MOST_A_TICK = const(128)
-_HIGHEST_MHZ = const(1_000_000)
 
 
 class Replay:
@@ -36,13 +34,14 @@ class Replay:
             names = sorted(name for name in os.listdir(_FOLDER[:-1]) if name[-4:].lower() == ".ecg")
         except OSError:
             return None
+        end = wire.INFO_CRC_AT
         for name in [name for name in names if name > self._name] + names:
             self._name, self._file = name, None
-            if self._read(0) and crc16(self._block, 0, 80) == self._word(80):
+            if self._read(0) and crc16(self._block, 0, end) == self._word(end):
                 info = struct.unpack_from(wire.INFO_LAYOUT, self._block)
                 self.fs_mhz, self._length = info[6:8]
                 known = info[0] == wire.MAGIC and info[1] == wire.VERSION
-                if known and 0 < self.fs_mhz <= _HIGHEST_MHZ and self._length:
+                if known and 0 < self.fs_mhz <= wire.HIGHEST_HZ * 1000 and self._length:
                     return bytes(self._block[: wire.INFO_BYTES])
         return None
 
@@ -70,7 +69,7 @@ class Replay:
     def _load(self, index: int) -> None:
         """Fetch the block that starts at `index`. One that cannot be read plays as a gap."""
         block = self._block
-        if self._read(1 + index // _BLOCK_SAMPLES):
+        if self._read(1 + index // wire.RAW_BLOCK_SAMPLES):
             used = min(self._word(2), wire.BLOCK_BYTES)
             if block[6] == wire.RAW and crc16(block, 2, used) == self._word(0):
                 return
@@ -91,10 +90,10 @@ class Replay:
 
         stop = min(self._due, self._length, ring.head + _MOST_A_TICK)
         while ring.head < stop:
-            offset, slot = ring.head % _BLOCK_SAMPLES, ring.head % SAMPLES
+            offset, slot = ring.head % wire.RAW_BLOCK_SAMPLES, ring.head % SAMPLES
             if offset == 0:
                 self._load(ring.head)
-            count = min(stop - ring.head, _BLOCK_SAMPLES - offset, SAMPLES - slot)
+            count = min(stop - ring.head, wire.RAW_BLOCK_SAMPLES - offset, SAMPLES - slot)
             at = wire.BLOCK_HEAD_BYTES + 2 * offset
             copy(ring.sample_bytes, 2 * slot, self._block, at, 2 * count, 0)
             ring.head += count

@@ -11,7 +11,6 @@ from ecgcore.native import view
 
 SAMPLES = const(2048)
 _EVENTS = const(48)
-_DETECTOR_AT = const(6)
 
 
 class Ring:
@@ -27,8 +26,9 @@ class Ring:
     def begin(self, segment: int, info: bytes, detector: int) -> None:
         """The source's `info` is patched, not unpacked: the board's floats would round its gain."""
         self.info[:] = info
-        struct.pack_into("<BBI", self.info, _DETECTOR_AT, detector, info[_DETECTOR_AT + 1], segment)
-        struct.pack_into("<H", self.info, wire.INFO_BYTES - 2, crc16(self.info, 0, 80))
+        signed = info[wire.INFO_SIGNED_AT]
+        struct.pack_into("<BBI", self.info, wire.INFO_DETECTOR_AT, detector, signed, segment)
+        struct.pack_into("<H", self.info, wire.INFO_CRC_AT, crc16(self.info, 0, wire.INFO_CRC_AT))
         self.segment = segment
         self.head = self.event_count = 0
         self.drained = self.ended = False

@@ -22,7 +22,7 @@ _FULL_MV = const(4200)
 class Status:
     def __init__(self, settings: dict, radio: Radio, ring: Ring, health: Health) -> None:
         self._radio, self._ring, self._health = radio, ring, health
-        self._profile = ("live", "thesis", "batched").index(settings["profile"])
+        self._profile = wire.PROFILES.split().index(settings["profile"])
         pin = settings["battery_pin"]
         self._battery = ADC(Pin(pin), atten=ADC.ATTN_11DB) if pin >= 0 else None
         self._percent = bytearray(1)
@@ -51,7 +51,7 @@ class Status:
             wire.VERSION,
             self._profile,
             health.flags,
-            radio.payload_bytes + 3,
+            radio.payload_bytes + wire.ATT_HEAD_BYTES,
             ring.segment,
             ring.head,
             ring.event_count,

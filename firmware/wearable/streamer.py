@@ -13,17 +13,14 @@ from wearable.ring import SAMPLES, Ring
 
 # Slicing would allocate, so a live frame has one of these few sizes. 7 fills MTU 23; 119, MTU 247.
 _COUNTS = b"\x01\x02\x03\x04\x05\x06\x07\x0f\x1f\x3f\x77"
-_HEAD_BYTES = const(5)
-_PACKED_HEAD_BYTES = const(7)
 _MOST_FRAMES_A_TICK = const(16)
 _MOST_PACKED_A_TICK = const(256)
-_SIGNED_FLAG = const(7)  # its place in the segment's info
 
 
 class Streamer:
     def __init__(self, profile: str, radio: Radio, ring: Ring, health: Health) -> None:
         self._radio, self._ring, self._health = radio, ring, health
-        self._frame = bytearray(244)
+        self._frame = bytearray(wire.LARGEST_PAYLOAD)
         self._small = bytearray(wire.EVENT_BYTES)
         self._notice = memoryview(self._small)[:15]
         self._link = -1
@@ -31,10 +28,10 @@ class Streamer:
         self._sealed = False
         whole = memoryview(self._frame)
         if profile == "live":
-            self._views = [whole[: _HEAD_BYTES + 2 * count] for count in _COUNTS]
+            self._views = [whole[: wire.RAW_HEAD_BYTES + 2 * count] for count in _COUNTS]
             self._send = self._send_live
         else:
-            self._view = whole[:4]
+            self._view = whole[: wire.THESIS_FRAME_BYTES]
             self._send = self._send_thesis if profile == "thesis" else self._send_packed
 
     def start(self, index: int, event: int) -> None:
@@ -87,14 +84,14 @@ class Streamer:
 
     def _send_live(self) -> int:
         ring, index = self._ring, self._index
-        most = min(ring.head - index, (self._radio.payload_bytes - _HEAD_BYTES) // 2)
+        most = min(ring.head - index, (self._radio.payload_bytes - wire.RAW_HEAD_BYTES) // 2)
         size = min(most, len(_COUNTS)) - 1
         while _COUNTS[size] > most:
             size -= 1
         count = _COUNTS[size]
-        struct.pack_into("<BI", self._frame, 0, wire.RAW, index)
+        struct.pack_into(wire.RAW_HEAD_LAYOUT, self._frame, 0, wire.RAW, index)
         start = 2 * (index % SAMPLES)
-        copy(self._frame, _HEAD_BYTES, ring.sample_bytes, start, 2 * count, 2 * SAMPLES)
+        copy(self._frame, wire.RAW_HEAD_BYTES, ring.sample_bytes, start, 2 * count, 2 * SAMPLES)
         return count if self._radio.notify(wire.MEASUREMENT, self._views[size]) else 0
 
     def _send_thesis(self) -> int:
@@ -102,7 +99,7 @@ class Streamer:
         count = min(ring.head - index, 2)
         if count < 2 and not ring.drained:
             return 0
-        bias = ring.info[_SIGNED_FLAG] << 15
+        bias = ring.info[wire.INFO_SIGNED_AT] << 15
         second = ring.samples[(index + 1) % SAMPLES] if count == 2 else MISSING
         struct.pack_into("<HH", self._frame, 0, ring.samples[index % SAMPLES] ^ bias, second ^ bias)
         return count if self._radio.notify(wire.MEASUREMENT, self._view) else 0
@@ -114,7 +111,7 @@ class Streamer:
             size = self._radio.payload_bytes
             if len(self._view) != size:
                 self._view = memoryview(self._frame)[:size]
-            packer.begin(self._index, _PACKED_HEAD_BYTES, size)
+            packer.begin(self._index, wire.PACKED_HEAD_BYTES, size)
         if not self._sealed:
             full = packer.add(ring.samples, min(ring.head, packer.next + _MOST_PACKED_A_TICK))
             last = ring.drained and packer.next == ring.head
@@ -123,7 +120,7 @@ class Streamer:
                 return 0
             self._sealed = True
         count = packer.next - packer.first
-        struct.pack_into("<BIH", self._frame, 0, wire.PACKED, packer.first, count)
+        struct.pack_into(wire.PACKED_HEAD_LAYOUT, self._frame, 0, wire.PACKED, packer.first, count)
         if not self._radio.notify(wire.MEASUREMENT, self._view):
             return 0
         self._packing = self._sealed = False

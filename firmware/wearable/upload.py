@@ -5,11 +5,10 @@ from binascii import crc32
 
 from micropython import const
 
-from ecgcore import settings, tables
+from ecgcore import settings, tables, wire
 from wearable import flash
 
 _PATH = "/upload"
-_SETTINGS = const(1)
 _LARGEST_SETTINGS = const(2048)
 
 
@@ -17,7 +16,7 @@ class Upload:
     """Whatever is wrong with a request raises ValueError."""
 
     def __init__(self, kind: int, size: int, crc: int) -> None:
-        if kind > _SETTINGS or size > (_LARGEST_SETTINGS if kind else tables.MAX_BYTES):
+        if kind > wire.UPLOAD_SETTINGS or size > (_LARGEST_SETTINGS if kind else tables.MAX_BYTES):
             raise ValueError
         self._kind, self._size, self._crc = kind, size, crc
         self._file = open(_PATH, "wb")
@@ -39,8 +38,8 @@ class Upload:
                 crc = crc32(part, crc)
             if crc != self._crc or file.tell() != self._size:
                 raise ValueError
-        if self._kind == _SETTINGS:
+        if self._kind == wire.UPLOAD_SETTINGS:
             changes = settings.decode(flash.read(_PATH) or b"")
             if secure and not changes.get("secure", True):
                 raise ValueError  # opening a board takes a cable
-        os.rename(_PATH, flash.SETTINGS if self._kind == _SETTINGS else flash.NEW_TABLES)
+        os.rename(_PATH, flash.SETTINGS if self._kind == wire.UPLOAD_SETTINGS else flash.NEW_TABLES)

@@ -12,9 +12,33 @@ STATUS = 4
 INFO = 5
 TRANSFER = 6
 
+# A notification's payload is the MTU less ATT's own header.
+ATT_HEAD_BYTES = 3
+SMALLEST_MTU = 23
+LARGEST_MTU = 247
+SMALLEST_PAYLOAD = SMALLEST_MTU - ATT_HEAD_BYTES
+LARGEST_PAYLOAD = LARGEST_MTU - ATT_HEAD_BYTES
+
+# Names in the order of their numbers. They are text, which the build writes in; a tuple is not.
+SOURCES = "card electrodes"
+DETECTORS = "off plain monitor"
+PROFILES = "live thesis batched"
+ELECTRODES = SOURCES.split().index("electrodes")
+
+# The rates that a segment may have.
+LOWEST_HZ = 125
+HIGHEST_HZ = 1000
+
+REFERENCE_MV = 1130  # where the front end rests: half its supply, after the divider
+
 # How samples are coded, in a frame or a block. The high four bits are the version.
 RAW = 0x10
 PACKED = 0x11
+RAW_HEAD_LAYOUT = "<BI"  # coding, first index
+RAW_HEAD_BYTES = 5
+PACKED_HEAD_LAYOUT = "<BIH"  # coding, first index, samples
+PACKED_HEAD_BYTES = 7
+THESIS_FRAME_BYTES = 4  # two samples, and no head
 
 EVENT_LAYOUT = "<BBIIhhhhh"  # version, kind, number, index, five values
 EVENT_BYTES = 20
@@ -23,12 +47,16 @@ EVENT_BYTES = 20
 # lead, name, CRC-16.
 INFO_LAYOUT = "<4sBBBBIIIid8s16s24sH"
 INFO_BYTES = 82
+INFO_DETECTOR_AT = 6
+INFO_SIGNED_AT = 7
+INFO_CRC_AT = INFO_BYTES - 2
 MAGIC = b"ECGW"
 
 # CRC-16, bytes used, segment's low bits, coding, events, first index, first event, samples.
 BLOCK_LAYOUT = "<HHHBBIIH"
 BLOCK_HEAD_BYTES = 18
 BLOCK_BYTES = 512
+RAW_BLOCK_SAMPLES = (BLOCK_BYTES - BLOCK_HEAD_BYTES) // 2
 
 # Version, profile, flags, MTU, then segment, samples, events, frames, overflowed samples, refused
 # notifications, late samples, faults, the tables' CRC and free heap. The last fault's text follows.
@@ -58,6 +86,17 @@ UPLOAD_COMMIT = 8
 REBOOT = 9
 FORGET = 10
 
+START_LAYOUT = "<III"  # segment, index, event number
+LIST_LAYOUT = "<I"  # the segment to list after
+LIST_REPLY_LAYOUT = "<II"  # segment, blocks
+READ_LAYOUT = "<IIH"  # segment, first block, blocks
+READ_REPLY_LAYOUT = "<I"  # the recording's blocks
+UPLOAD_BEGIN_LAYOUT = "<BII"  # what, bytes, CRC-32
+UPLOAD_TABLES = 0
+UPLOAD_SETTINGS = 1
+REBOOT_WORD = b"boot"
+FORGET_WORD = b"bond"
+
 # Notices share the control characteristic with replies.
 POSITION = 0x80
 END = 0x81
@@ -68,3 +107,10 @@ UNKNOWN = 1
 INVALID = 2
 NOT_FOUND = 3
 FAILED = 4
+
+# The files that the host puts in a board's flash, or finds there.
+SETTINGS_FILE = "settings.cfg"
+GOOD_SETTINGS_FILE = "settings.bak"  # a copy of the last that were sound: those in force
+TABLES_FILE = "tables.bin"
+NEW_TABLES_FILE = "tables.new"
+BONDS_FILE = "bonds.bin"

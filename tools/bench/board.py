@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgcore import codec
+from ecgcore import codec, wire
 from ecgwear.board import bundle
 from ecgwear.cli import output
 from ecgwear.protocol.stream import Item, Samples
@@ -23,7 +23,6 @@ from ecgwear.sim.home import Home
 from ecgwear.sim.process import Conditions, Link
 from tools import rig, unix_port, xtensa
 
-_PAYLOAD_BYTES = 244
 _ATT_AND_L2CAP_BYTES = 7
 _CORE_HZ = 160e6
 _EVERYTHING = {"source": "electrodes", "battery_pin": 35, "buzzer_pin": 25}
@@ -32,12 +31,12 @@ _EVERYTHING = {"source": "electrodes", "battery_pin": 35, "buzzer_pin": 25}
 def packed_bits(samples: NDArray[np.int16]) -> float:
     """Bits a sample in the batched profile's frames at MTU 247, with ATT's and L2CAP's headers."""
     ring = np.resize(samples.view(np.uint16), 1 << len(samples).bit_length())
-    packer, frames = codec.Packer(bytearray(_PAYLOAD_BYTES)), 0
+    packer, frames = codec.Packer(bytearray(wire.LARGEST_PAYLOAD)), 0
     while packer.next < len(samples):
-        packer.begin(packer.next, 7, _PAYLOAD_BYTES)
+        packer.begin(packer.next, wire.PACKED_HEAD_BYTES, wire.LARGEST_PAYLOAD)
         packer.add(ring, min(len(samples), packer.first + 1024))
         frames += 1
-    return 8 * frames * (_PAYLOAD_BYTES + _ATT_AND_L2CAP_BYTES) / len(samples)
+    return 8 * frames * (wire.LARGEST_PAYLOAD + _ATT_AND_L2CAP_BYTES) / len(samples)
 
 
 def _board(folder: str, seconds: int, **changes: Any) -> Home:

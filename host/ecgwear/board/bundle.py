@@ -6,12 +6,13 @@ import tempfile
 from pathlib import Path
 
 import ecgcore
+from ecgcore import wire
 from ecgwear.board.shrink import shrink
 from ecgwear.errors import EcgwearError
 from ecgwear.models import export
 
-TABLES = "tables.bin"
-SETTINGS = "settings.cfg"
+TABLES = wire.TABLES_FILE
+SETTINGS = wire.SETTINGS_FILE
 ESP32 = "xtensawin"
 # All that these hold is written in by the build.
 _WRITTEN_IN = re.compile(r"ecgcore/(helpers|layout|native|wire|\w+/state)\.py")

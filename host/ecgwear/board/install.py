@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+from ecgcore import wire
 from ecgwear.board import bundle, image, loader, ports
-from ecgwear.board.plan import BONDS, MAIN, STAGE, Listing, Plan, Wish, check_assignments, digest
+from ecgwear.board.plan import MAIN, STAGE, Listing, Plan, Wish, check_assignments, digest
 from ecgwear.board.remote import Interpreter, Remote
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.models import export
@@ -154,7 +155,7 @@ def install(
         written=plan.changed,
         removed=plan.stale,
         own_tables=plan.own_tables,
-        pairing_open=BONDS not in listing,
+        pairing_open=wire.BONDS_FILE not in listing,
         settings=plan.settings,
     )
 

@@ -7,16 +7,14 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import Any
 
-from ecgcore import settings, tables
+from ecgcore import settings, tables, wire
 from ecgwear.board import bundle
 from ecgwear.board.settings import apply
 from ecgwear.errors import EcgwearError, warn
 
 MAIN = "main.py"
 STAGE = "ecgwear.staged"
-BONDS = "bonds.bin"
-SETTINGS_FILES = (bundle.SETTINGS, "settings.bak")
-_PENDING_TABLES = "tables.new"
+SETTINGS_FILES = (bundle.SETTINGS, wire.GOOD_SETTINGS_FILE)
 _RECEIPT = "flashed.json"  # tells the shipped tables, which an update replaces, from the user's
 _PACKAGES = ("wearable", "ecgcore")
 _SECTIONS = {"plain": b"ADFS", "monitor": b"BEAT"}
@@ -88,7 +86,7 @@ class Wish:
 
     @property
     def names_to_list(self) -> set[str]:
-        kept = {*SETTINGS_FILES, bundle.TABLES, _PENDING_TABLES, BONDS}
+        kept = {*SETTINGS_FILES, bundle.TABLES, wire.NEW_TABLES_FILE, wire.BONDS_FILE}
         return self._code_roots | kept | {_RECEIPT, STAGE}
 
     def names_to_read(self, listing: Listing) -> set[str]:
@@ -135,7 +133,7 @@ class Wish:
         changed = [name for name, data in files.items() if listing.get(name) != digest(data)]
         wanted = {*files, *_folders(files)}
         stale = {n for n in listing if n.partition("/")[0] in self._code_roots} - wanted
-        if self.tables is not None and _PENDING_TABLES in listing:
-            stale.add(_PENDING_TABLES)  # it would take their place at the next boot
+        if self.tables is not None and wire.NEW_TABLES_FILE in listing:
+            stale.add(wire.NEW_TABLES_FILE)  # it would take their place at the next boot
         own_tables = image != self.shipped_tables
         return Plan(files, changed, sorted(stale, reverse=True), values, own_tables)

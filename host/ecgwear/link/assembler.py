@@ -12,7 +12,6 @@ from ecgwear.protocol import layouts
 from ecgwear.protocol.layouts import Block, Malformed
 from ecgwear.protocol.stream import Event, Item, Samples, Segment
 
-_THESIS_FRAME_BYTES = 4
 # The board announces its jumps. A small one may be a notification that the host's system dropped;
 # a large one is garbage, and following it would bury the stream under a gap.
 _LARGEST_JUMP = 4096
@@ -62,7 +61,7 @@ class Assembler:
                 self._event(layouts.decode_event(data))
             elif characteristic == wire.CONTROL:
                 self._notice(*decode_notice(data))
-            elif len(data) == _THESIS_FRAME_BYTES:
+            elif len(data) == wire.THESIS_FRAME_BYTES:
                 self._frame(self.samples.next, np.frombuffer(data, "<i2") ^ self._thesis_bias)
             else:
                 frame = layouts.decode_frame(data)

@@ -84,7 +84,7 @@ class _Session:
                 if old.ended or self._seconds_left() == 0:
                     return False
         try:
-            await connection.request(wire.START, struct.pack("<III", *place))
+            await connection.request(wire.START, struct.pack(wire.START_LAYOUT, *place))
         except Refused as refusal:
             if refusal.result != wire.NOT_FOUND:
                 raise

@@ -153,8 +153,10 @@ class Connection:
     async def read_blocks(self, segment: int, first: int, count: int) -> tuple[list[bytes], int]:
         """Those of these blocks that a recording has, and how many it has in all."""
         async with self._one_at_a_time:
-            request = struct.pack("<IIH", segment, first, count)
-            (total,) = await self._remote(self._exchange(wire.READ, request, "<I"))
+            request = struct.pack(wire.READ_LAYOUT, segment, first, count)
+            (total,) = await self._remote(
+                self._exchange(wire.READ, request, wire.READ_REPLY_LAYOUT)
+            )
             return [
                 await self._remote(self._piece()) for _ in range(min(count, total - first))
             ], total

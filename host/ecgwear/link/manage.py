@@ -18,8 +18,7 @@ from ecgwear.protocol.status import Status
 _T = TypeVar("_T")
 Work = Callable[[Connection], Awaitable[_T]]
 
-_TABLES, _SETTINGS = 0, 1
-_REQUEST_OVERHEAD_BYTES = 7  # ATT's three, the command, the token and the offset
+_REQUEST_OVERHEAD_BYTES = wire.ATT_HEAD_BYTES + 4  # the command, the token and the offset
 _DOWNLOAD_BLOCKS = 128
 _BOOT_TRIES = 4
 _FIRMWARE_REVISION, _BATTERY_LEVEL = "2a26", "2a19"
@@ -72,7 +71,7 @@ async def read_settings(connection: Connection) -> dict[str, Any]:
 
 async def _upload(connection: Connection, kind: int, data: bytes) -> None:
     await connection.request(
-        wire.UPLOAD_BEGIN, struct.pack("<BII", kind, len(data), zlib.crc32(data))
+        wire.UPLOAD_BEGIN, struct.pack(wire.UPLOAD_BEGIN_LAYOUT, kind, len(data), zlib.crc32(data))
     )
     # The board's word on the MTU: the host's own is not reliable.
     size = (await connection.status()).mtu - _REQUEST_OVERHEAD_BYTES
@@ -82,7 +81,7 @@ async def _upload(connection: Connection, kind: int, data: bytes) -> None:
 
 
 async def write_settings(connection: Connection, changes: dict[str, Any]) -> None:
-    await _upload(connection, _SETTINGS, settings.encode(changes))
+    await _upload(connection, wire.UPLOAD_SETTINGS, settings.encode(changes))
 
 
 async def change_settings(connection: Connection, assignments: Sequence[str]) -> None:
@@ -94,7 +93,7 @@ async def change_settings(connection: Connection, assignments: Sequence[str]) ->
 
 
 async def write_tables(connection: Connection, image: bytes) -> None:
-    await _upload(connection, _TABLES, image)
+    await _upload(connection, wire.UPLOAD_TABLES, image)
 
 
 def check_tables(status: Status, image: bytes) -> None:
@@ -107,12 +106,12 @@ def check_tables(status: Status, image: bytes) -> None:
 
 
 async def forget_bonds(connection: Connection) -> None:
-    await connection.request(wire.FORGET, b"bond")
+    await connection.request(wire.FORGET, wire.FORGET_WORD)
 
 
 async def reboot(connection: Connection) -> None:
     """Returns once the board has gone down."""
-    await connection.request(wire.REBOOT, b"boot")
+    await connection.request(wire.REBOOT, wire.REBOOT_WORD)
     await asyncio.wait([connection.lost], timeout=10)
 
 
@@ -131,7 +130,8 @@ async def recordings(connection: Connection) -> AsyncIterator[tuple[int, int]]:
     segment = 0
     while True:
         try:
-            segment, blocks = await connection.request(wire.LIST, struct.pack("<I", segment), "<II")
+            after = struct.pack(wire.LIST_LAYOUT, segment)
+            segment, blocks = await connection.request(wire.LIST, after, wire.LIST_REPLY_LAYOUT)
         except Refused as refusal:
             if refusal.result == wire.NOT_FOUND:
                 return

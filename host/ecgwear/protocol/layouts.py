@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 from ecgcore import events, wire
 from ecgwear.protocol.stream import Event, Samples, Segment
 
-SOURCES = ("card", "electrodes")
-DETECTORS = ("off", "plain", "monitor")
+SOURCES = wire.SOURCES.split()
+DETECTORS = wire.DETECTORS.split()
 LAST_INDEX = 1 << 30
-BLOCK_SAMPLES = (wire.BLOCK_BYTES - wire.BLOCK_HEAD_BYTES) // 2
 
 # How many codes each leading value of an event has.
 _CODES = {
@@ -75,7 +74,7 @@ def decode_info(data: bytes) -> tuple[Segment, bool]:
     _, version, source, detector, signed, number, fs_mhz, length, baseline, gain = fields[:10]
     if version != wire.VERSION:
         raise Malformed(f"its format, {version}, is newer than this ecgwear")
-    if fields[-1] != _crc(data[: wire.INFO_BYTES - 2]):
+    if fields[-1] != _crc(data[: wire.INFO_CRC_AT]):
         raise Malformed("its header is damaged")
     in_range = source < len(SOURCES) and detector < len(DETECTORS) and length < LAST_INDEX
     if not (in_range and fs_mhz and gain and math.isfinite(gain)):
@@ -112,12 +111,12 @@ def _samples(coding: int, index: int, count: int, data: bytes) -> NDArray[np.int
 
 def decode_frame(data: bytes) -> Samples:
     """A measurement of the live or the batched profile."""
-    if len(data) < 7:
+    if len(data) < wire.PACKED_HEAD_BYTES:
         raise Malformed("short frame")
-    coding, index, count = struct.unpack_from("<BIH", data)
-    if coding == wire.RAW:
-        return Samples(index, _samples(coding, index, (len(data) - 5) // 2, data[5:]))
-    return Samples(index, _samples(coding, index, count, data[7:]))
+    coding, index, count = struct.unpack_from(wire.PACKED_HEAD_LAYOUT, data)
+    body = data[wire.RAW_HEAD_BYTES if coding == wire.RAW else wire.PACKED_HEAD_BYTES :]
+    count = len(body) // 2 if coding == wire.RAW else count
+    return Samples(index, _samples(coding, index, count, body))
 
 
 def decode_event(data: bytes, recovered: bool = False) -> Event:

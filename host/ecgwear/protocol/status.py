@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ecgcore import wire
 from ecgwear.protocol.layouts import Malformed
 
-_PROFILES = ("live", "thesis", "batched")
+_PROFILES = wire.PROFILES.split()
 _PROBLEMS = {
     wire.NO_CARD: "there is no card, or it is not FAT32",
     wire.CARD_FULL: "the card is full",

@@ -6,6 +6,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgcore import wire
+
 
 @dataclass(frozen=True)
 class Segment:
@@ -67,7 +69,7 @@ class Health:
     missing_samples: int = 0
     lost_samples: int = 0
     recovered_samples: int = 0
-    mtu: int = 23
+    mtu: int = wire.SMALLEST_MTU
     problems: tuple[str, ...] = ()
 
 

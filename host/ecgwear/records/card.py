@@ -6,19 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from ecgcore import wire
+from ecgcore.wire import HIGHEST_HZ, LOWEST_HZ
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.protocol import findings, layouts
 from ecgwear.protocol.stream import Segment
 from ecgwear.records import finding_files
 from ecgwear.records.recording import INVALID, Digital, Recording, digitize, in_units
 
-_LOWEST_HZ, _HIGHEST_HZ = 125, 1000
-
 
 def check_rate(fs: float) -> None:
-    if not _LOWEST_HZ <= fs <= _HIGHEST_HZ:
+    if not LOWEST_HZ <= fs <= HIGHEST_HZ:
         raise EcgwearError(
-            f"The board's code takes {_LOWEST_HZ} to {_HIGHEST_HZ:,} samples a second, "
+            f"The board's code takes {LOWEST_HZ} to {HIGHEST_HZ:,} samples a second, "
             f"not {fs:g}. Check the rate, or give it with --fs."
         )
 
@@ -27,9 +26,9 @@ def for_board(recording: Recording) -> tuple[Digital, float]:
     """The integers that the board would hold, and their rate: the record's own, if the board
     takes it, else halved or doubled until it does. Gaps stay gaps."""
     signal, fs = recording.signal, recording.fs
-    while fs > _HIGHEST_HZ:
+    while fs > HIGHEST_HZ:
         signal, fs = (signal[:-1:2] + signal[1::2]) / 2, fs / 2
-    while _LOWEST_HZ / 4 <= fs < _LOWEST_HZ:
+    while LOWEST_HZ / 4 <= fs < LOWEST_HZ:
         doubled = np.repeat(signal, 2)
         doubled[1:-1:2] = (signal[:-1] + signal[1:]) / 2
         signal, fs = doubled, fs * 2
@@ -60,8 +59,8 @@ def replay_file(recording: Recording) -> bytes:
     )
     signed = bool(np.any((samples < 0) & (samples != INVALID)))
     blocks = [
-        layouts.encode_raw_block(index, samples[index : index + layouts.BLOCK_SAMPLES])
-        for index in range(0, len(samples), layouts.BLOCK_SAMPLES)
+        layouts.encode_raw_block(index, samples[index : index + wire.RAW_BLOCK_SAMPLES])
+        for index in range(0, len(samples), wire.RAW_BLOCK_SAMPLES)
     ]
     return layouts.encode_info(segment, signed).ljust(wire.BLOCK_BYTES, b"\0") + b"".join(blocks)
 

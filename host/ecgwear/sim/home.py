@@ -10,10 +10,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgcore.wire import REFERENCE_MV
 from ecgwear.errors import EcgwearError
-
-REFERENCE_MV = 1130
-"""Where the front end rests."""
 
 _FLASH_BYTES = 2 << 20
 _SPARE_CARD_BYTES = 512 << 20  # the image is sparse, so this costs nothing until it is written

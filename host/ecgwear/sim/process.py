@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Protocol
 
+from ecgcore import wire
 from ecgwear.errors import EcgwearError
 from ecgwear.sim.home import Home
 from ecgwear.sim.standins import channel
@@ -22,7 +23,7 @@ class Link:
     interval_us: int = 15_000
     packets: int = 6
     buffers: int = 12
-    mtu: int = 247
+    mtu: int = wire.LARGEST_MTU
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcore import settings
+from ecgcore.wire import REFERENCE_MV
 from ecgwear.board import bundle
 from ecgwear.errors import EcgwearError
 from ecgwear.records.card import replay_file
 from ecgwear.records.reader import read
 from ecgwear.records.recording import Recording
-from ecgwear.sim.home import REFERENCE_MV, Home
+from ecgwear.sim.home import Home
 
 _DEMO_S, _SLOWEST_DEMO = 12, 10
 _WORN_HZ = 1000

@@ -27,7 +27,7 @@ segments = st.builds(
     length=st.none() | st.integers(1, 2**30 - 1),
     first_index=st.just(0),
 )
-samples = st.lists(st.integers(-32768, 32767), max_size=layouts.BLOCK_SAMPLES)
+samples = st.lists(st.integers(-32768, 32767), max_size=wire.RAW_BLOCK_SAMPLES)
 
 
 @given(segments, st.booleans(), st.integers(0, wire.INFO_BYTES * 8 - 1))

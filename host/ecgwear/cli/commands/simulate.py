@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ecgcore import wire
 from ecgwear.cli import options, output
 from ecgwear.cli.app import BOARD, app
 
@@ -119,7 +120,9 @@ def simulate(
     speed: Annotated[float, typer.Option(callback=_positive, help=_SPEED_HELP)] = 1,
     settings: options.Settings = None,
     tables: options.Tables = None,
-    mtu: Annotated[int, typer.Option(min=23, max=517, help="The link's largest MTU.")] = 247,
+    mtu: Annotated[
+        int, typer.Option(min=wire.SMALLEST_MTU, max=517, help="The link's largest MTU.")
+    ] = wire.LARGEST_MTU,
     interval_ms: Annotated[
         float, typer.Option(min=7.5, max=4000, help="The connection interval.")
     ] = 15,
