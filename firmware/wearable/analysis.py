@@ -2,8 +2,7 @@
 
 import gc
 import os
-
-from micropython import const
+from typing import Any
 
 from ecgcore import detectors, events, tables, wire
 from wearable import flash
@@ -12,13 +11,9 @@ from wearable.indicator import Indicator
 from wearable.radio import Radio
 from wearable.ring import SAMPLES, Ring
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-_MOST_A_TICK = const(64)
-_MOST_A_BATCH = const(256)
-_TRIAL_MHZ = const(250_000)
+_MOST_A_TICK = 64
+_MOST_A_BATCH = 256
+_TRIAL_MHZ = 250_000
 
 
 class Analysis:

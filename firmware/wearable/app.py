@@ -3,9 +3,9 @@
 import gc
 import sys
 from time import sleep_ms, ticks_ms  # type: ignore[attr-defined]
+from typing import Any
 
 import machine
-from micropython import const
 
 from ecgcore import wire
 from wearable import flash
@@ -20,16 +20,12 @@ from wearable.ring import Ring
 from wearable.status import Status
 from wearable.streamer import Streamer
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-_TICK_MS = const(6)
-_BATCHED_SLEEP_MS = const(50)
-_WATCHDOG_MS = const(8000)
-_WATCHDOG_AT_REPL_MS = const(3_600_000)
+_TICK_MS = 6
+_BATCHED_SLEEP_MS = 50
+_WATCHDOG_MS = 8000
+_WATCHDOG_AT_REPL_MS = 3_600_000
 # Indices must stay small ints, which end at 2**30: 12 days at 1,000 Hz.
-_LAST_INDEX = const(0x3FF00000)
+_LAST_INDEX = 0x3FF00000
 
 
 def _load_settings(health: Health) -> dict:
@@ -105,7 +101,7 @@ class Wearable:
     def _wake(self, _timer: object) -> None:
         self._due = True
 
-    def loop(self, watchdog: "Any") -> None:
+    def loop(self, watchdog: Any) -> None:
         batched, turns, turn = self._batched, self._turns, 0
         if not batched:
             # The timer only wakes the loop. Work is derived from the clock, so a dropped

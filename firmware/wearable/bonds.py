@@ -5,17 +5,16 @@ from binascii import crc32
 from time import ticks_add, ticks_diff, ticks_ms  # type: ignore[attr-defined]
 
 from machine import Pin
-from micropython import const
 
 from ecgcore import wire
 from wearable import flash
 
 _FILE = "/" + wire.BONDS_FILE
 _HEAD = b"ECGK\x01"
-_WINDOW_MS = const(120_000)
-_FORGET_HOLD_MS = const(5000)
+_WINDOW_MS = 120_000
+_FORGET_HOLD_MS = 5000
 _PEER_TYPES = (1, 2)  # NimBLE's two records of a bond; its other secrets are the board's own
-_MOST_SECRETS = const(7)  # three bonds and the board's identity key
+_MOST_SECRETS = 7  # three bonds and the board's identity key
 
 
 class Bonds:

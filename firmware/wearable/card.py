@@ -2,24 +2,20 @@
 
 import gc
 import os
+from collections.abc import Iterator
 from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
 
 import vfs
 from machine import SPI, Pin
-from micropython import const
 
 from ecgcore import wire
 from wearable.health import Health
 from wearable.sdspi import SDCard
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterator
-
 RECORDINGS = "/sd/recorded"
-_RETRY_MS = const(5000)
-_ENODEV = const(19)
-_ENOSPC = const(28)
+_RETRY_MS = 5000
+_ENODEV = 19
+_ENOSPC = 28
 
 
 def recording_path(segment: int) -> str:
@@ -74,7 +70,7 @@ class Card:
             self._tried_ms = now_ms
             self._mount()
 
-    def recordings(self) -> "Iterator[tuple[int, int]]":
+    def recordings(self) -> Iterator[tuple[int, int]]:
         """The segment and the bytes of each recording, in the directory's order."""
         try:
             for entry in os.ilistdir(RECORDINGS):  # type: ignore[attr-defined]

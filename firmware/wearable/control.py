@@ -1,9 +1,9 @@
 """Carries out the requests written to the control characteristic."""
 
 import struct
+from collections.abc import Callable
 from time import ticks_diff  # type: ignore[attr-defined]
-
-from micropython import const
+from typing import Any
 
 from ecgcore import wire
 from wearable import flash
@@ -13,13 +13,8 @@ from wearable.ring import Ring
 from wearable.streamer import Streamer
 from wearable.transfer import Transfer
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
-
-_REBOOT_AFTER_MS = const(500)  # time for the reply to leave
-_ENOENT = const(2)
+_REBOOT_AFTER_MS = 500  # time for the reply to leave
+_ENOENT = 2
 
 
 def _fields(layout: str, payload: bytes) -> tuple:
@@ -35,8 +30,8 @@ class Control:
         ring: Ring,
         card: Card,
         streamer: Streamer,
-        begin_segment: "Callable[[], bool]",
-        reboot: "Callable[[], None]",
+        begin_segment: Callable[[], bool],
+        reboot: Callable[[], None],
     ) -> None:
         self._radio, self._ring, self._card, self._streamer = radio, ring, card, streamer
         self._begin_segment, self._reboot = begin_segment, reboot

@@ -4,7 +4,6 @@ import struct
 from time import ticks_add, ticks_diff, ticks_us  # type: ignore[attr-defined]
 
 from machine import ADC, Pin, Timer
-from micropython import const
 
 from ecgcore import wire
 from ecgcore.events import MISSING
@@ -12,7 +11,7 @@ from wearable.health import Health
 from wearable.ring import SAMPLES, Ring
 
 # A lead-off comparator chatters with the mains, so it must stay low this long.
-_SETTLE_US = const(100_000)
+_SETTLE_US = 100_000
 
 
 class Electrodes:

@@ -1,10 +1,8 @@
 """What has gone wrong, and how often: the flags and counters that the status shows."""
 
-from micropython import const
-
 from ecgcore import wire
 
-_FAULT_TEXT_BYTES = const(48)
+_FAULT_TEXT_BYTES = 48
 
 
 class Health:

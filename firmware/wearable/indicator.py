@@ -3,11 +3,10 @@
 from time import ticks_diff  # type: ignore[attr-defined]
 
 from machine import Pin
-from micropython import const
 
 from ecgcore import events
 
-_FLASH_MS = const(200)
+_FLASH_MS = 200
 
 
 class Indicator:

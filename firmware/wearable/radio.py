@@ -2,6 +2,7 @@
 
 import struct
 from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
+from typing import Any
 
 import bluetooth
 from micropython import const
@@ -11,34 +12,30 @@ from wearable import RELEASE
 from wearable.bonds import Bonds
 from wearable.health import Health
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-_HEART_RATE = const(0)  # places among the handles, around wire's characteristics
+_HEART_RATE = 0  # places among the handles, around wire's characteristics
 BATTERY = const(7)
 
-_CONNECT = const(1)
-_DISCONNECT = const(2)
-_WRITE_EVENT = const(3)
-_READ_REQUEST = const(4)
-_MTU_EXCHANGED = const(21)
-_ENCRYPTION_UPDATE = const(28)
-_GET_SECRET = const(29)
-_SET_SECRET = const(30)
+_CONNECT = 1
+_DISCONNECT = 2
+_WRITE_EVENT = 3
+_READ_REQUEST = 4
+_MTU_EXCHANGED = 21
+_ENCRYPTION_UPDATE = 28
+_GET_SECRET = 29
+_SET_SECRET = 30
 
-_READ = const(0x0002)
-_WRITE = const(0x0008)
-_NOTIFY = const(0x0010)
-_READ_ENCRYPTED = const(0x0200)
-_WRITE_ENCRYPTED = const(0x1000)
-_INSUFFICIENT_AUTHORISATION = const(8)
-_NO_INPUT_OUTPUT = const(3)
+_READ = 0x0002
+_WRITE = 0x0008
+_NOTIFY = 0x0010
+_READ_ENCRYPTED = 0x0200
+_WRITE_ENCRYPTED = 0x1000
+_INSUFFICIENT_AUTHORISATION = 8
+_NO_INPUT_OUTPUT = 3
 
-_MOST_REQUESTS = const(4)
-_ADVERTISING_US = const(100_000)
-_CHALLENGE_MS = const(2000)  # a bonded central encrypts by itself sooner
-_STRANGER_MS = const(30_000)  # then the board's one connection is freed for its wearer
+_MOST_REQUESTS = 4
+_ADVERTISING_US = 100_000
+_CHALLENGE_MS = 2000  # a bonded central encrypts by itself sooner
+_STRANGER_MS = 30_000  # then the board's one connection is freed for its wearer
 
 
 class Radio:
@@ -83,7 +80,7 @@ class Radio:
         for handle, text in zip(found[2], ("ecgwear", "ESP32-WROOM-32", RELEASE)):
             ble.gatts_write(handle, text.encode())
 
-    def _irq(self, event: int, data: "Any") -> "Any":
+    def _irq(self, event: int, data: Any) -> Any:
         """Runs on the stack's task, with little stack of its own: it only notes and answers."""
         if event == _GET_SECRET:
             return self.bonds.get(*data)
@@ -157,7 +154,7 @@ class Radio:
     def publish(self, characteristic: int, value: bytearray) -> None:
         self._ble.gatts_write(self._handles[characteristic], value)
 
-    def notify(self, characteristic: int, data: "Any") -> bool:
+    def notify(self, characteristic: int, data: Any) -> bool:
         """False if it was not queued. The stack would send to anyone, so trust is checked here."""
         connection = self._connection
         if connection is None or not self._trusted:

@@ -3,8 +3,7 @@
 import os
 import struct
 from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
-
-from micropython import const
+from typing import Any
 
 from ecgcore import wire
 from ecgcore.codec import Packer, copy, crc16
@@ -12,15 +11,11 @@ from wearable.card import RECORDINGS, Card, recording_path
 from wearable.health import Health
 from wearable.ring import Ring
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-_BLOCK_MS = const(1000)  # what a power cut can take, besides the write it interrupts
-_FULL_RETRY_MS = const(10_000)
-_SAMPLES_END = const(392)  # leaves room for six events
-_FEWEST = const(16)
-_MOST = const(128)
+_BLOCK_MS = 1000  # what a power cut can take, besides the write it interrupts
+_FULL_RETRY_MS = 10_000
+_SAMPLES_END = 392  # leaves room for six events
+_FEWEST = 16
+_MOST = 128
 
 
 class Recorder:

@@ -3,8 +3,7 @@
 import os
 import struct
 from time import ticks_add, ticks_diff, ticks_us  # type: ignore[attr-defined]
-
-from micropython import const
+from typing import Any
 
 from ecgcore import wire
 from ecgcore.codec import copy, crc16
@@ -12,12 +11,8 @@ from ecgcore.events import MISSING
 from wearable.card import Card
 from wearable.ring import SAMPLES, Ring
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
 _FOLDER = "/sd/replay/"
-_MOST_A_TICK = const(128)
+_MOST_A_TICK = 128
 
 
 class Replay:

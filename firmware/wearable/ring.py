@@ -10,7 +10,7 @@ from ecgcore.codec import copy, crc16
 from ecgcore.native import view
 
 SAMPLES = const(2048)
-_EVENTS = const(48)
+_EVENTS = 48
 
 
 class Ring:

@@ -7,24 +7,23 @@ cost ECG samples. Here the waiting is bytecode, and the sampling timer interrupt
 from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
 
 from machine import SPI, Pin
-from micropython import const
 
-_EIO = const(5)
-_ENODEV = const(19)
-_SECTOR_BYTES = const(512)
-_IOCTL_BLOCK_SIZE = const(5)
-_TIMEOUT_MS = const(1000)
+_EIO = 5
+_ENODEV = 19
+_SECTOR_BYTES = 512
+_IOCTL_BLOCK_SIZE = 5
+_TIMEOUT_MS = 1000
 
-_GO_IDLE = const(0)
-_CHECK_VOLTAGE = const(8)
-_SET_BLOCK_LENGTH = const(16)
-_READ_BLOCK = const(17)
-_WRITE_BLOCK = const(24)
-_INITIALISE = const(41)
-_APPLICATION = const(55)
-_READ_OCR = const(58)
-_IDLE = const(1)
-_ACCEPTED = const(5)
+_GO_IDLE = 0
+_CHECK_VOLTAGE = 8
+_SET_BLOCK_LENGTH = 16
+_READ_BLOCK = 17
+_WRITE_BLOCK = 24
+_INITIALISE = 41
+_APPLICATION = 55
+_READ_OCR = 58
+_IDLE = 1
+_ACCEPTED = 5
 
 
 class SDCard:

@@ -5,18 +5,17 @@ import struct
 from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
 
 from machine import ADC, Pin
-from micropython import const
 
 from ecgcore import wire
 from wearable.health import Health
 from wearable.radio import BATTERY, Radio
 from wearable.ring import Ring
 
-_EVERY_MS = const(240)
-_SLOW_EVERY = const(32)  # counting the free heap walks all of it
+_EVERY_MS = 240
+_SLOW_EVERY = 32  # counting the free heap walks all of it
 # A lithium cell behind a divider of two equal resistors, taken as linear between these.
-_EMPTY_MV = const(3300)
-_FULL_MV = const(4200)
+_EMPTY_MV = 3300
+_FULL_MV = 4200
 
 
 class Status:

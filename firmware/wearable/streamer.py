@@ -2,8 +2,6 @@
 
 import struct
 
-from micropython import const
-
 from ecgcore import wire
 from ecgcore.codec import Packer, copy
 from ecgcore.events import MISSING
@@ -13,8 +11,8 @@ from wearable.ring import SAMPLES, Ring
 
 # Slicing would allocate, so a live frame has one of these few sizes. 7 fills MTU 23; 119, MTU 247.
 _COUNTS = b"\x01\x02\x03\x04\x05\x06\x07\x0f\x1f\x3f\x77"
-_MOST_FRAMES_A_TICK = const(16)
-_MOST_PACKED_A_TICK = const(256)
+_MOST_FRAMES_A_TICK = 16
+_MOST_PACKED_A_TICK = 256
 
 
 class Streamer:

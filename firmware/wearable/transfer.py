@@ -1,17 +1,12 @@
 """Sends a recording's blocks, or the settings, in the room that the live stream leaves."""
 
 import struct
-
-from micropython import const
+from typing import Any
 
 from ecgcore import wire
 from wearable.radio import Radio
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-_MOST_A_TICK = const(12)
+_MOST_A_TICK = 12
 
 
 class Transfer:
@@ -24,7 +19,7 @@ class Transfer:
         self._blocks = 0
         self._rest: Any = None
 
-    def send(self, data: "Any") -> None:
+    def send(self, data: Any) -> None:
         self._link = self._radio.link
         self._rest = memoryview(struct.pack("<H", len(data)) + data)
 

@@ -3,13 +3,11 @@
 import os
 from binascii import crc32
 
-from micropython import const
-
 from ecgcore import settings, tables, wire
 from wearable import flash
 
 _PATH = "/upload"
-_LARGEST_SETTINGS = const(2048)
+_LARGEST_SETTINGS = 2048
 
 
 class Upload:

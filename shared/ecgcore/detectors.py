@@ -1,15 +1,15 @@
 """Builds the detector that a setting names, so that the board and the host build the same one."""
 
+from typing import Any
+
 from ecgcore.tables import TableError
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+SECTIONS = {"monitor": b"BEAT", "plain": b"ADFS"}
 
 
-def build(name: str, sections: "Any", fs_mhz: int, outbox: "Any", limits: "Any" = None) -> "Any":
+def build(name: str, sections: Any, fs_mhz: int, outbox: Any, limits: Any = None) -> Any:
     """Only the chosen detector is imported: a board never frees native code."""
-    tag = b"ADFS" if name == "plain" else b"BEAT"
+    tag = SECTIONS[name]
     if tag not in sections:
         raise TableError("no %s section" % tag.decode())
     if name == "plain":

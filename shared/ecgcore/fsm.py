@@ -6,15 +6,12 @@ models", equations 4.1, 4.2, 5.2 and 5.4. docs/reference/sections.md has the tab
 
 import struct
 from array import array
+from typing import Any
 
 from ecgcore import events
 from ecgcore.helpers import SIGN, add_row
 from ecgcore.native import inline, micropython, ptr16, ptr32, view
 from ecgcore.tables import TableError
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
 
 VERSION = 1
 HEADER = "<BBBBHHHH"
@@ -261,7 +258,7 @@ def _score(
     return i
 
 
-def _zeros(typecode: str, count: int) -> "Any":
+def _zeros(typecode: str, count: int) -> Any:
     return view(array(typecode, bytes(struct.calcsize(typecode) * count)), typecode)
 
 
@@ -272,7 +269,7 @@ class PlainDetector:
     `sums[i % TRACE_SAMPLES]`.
     """
 
-    def __init__(self, table: "Any", fs_mhz: int, outbox: "Any", trace: bool = False) -> None:
+    def __init__(self, table: Any, fs_mhz: int, outbox: Any, trace: bool = False) -> None:
         if len(table) < _HEADER_BYTES or table[0] != VERSION:
             raise TableError("unknown ADFS format")
         _, symbols, states, window, rate_hz, threshold, learn_s, hold_ms = struct.unpack_from(
@@ -332,7 +329,7 @@ class PlainDetector:
         self._outbox = view(outbox, "i")
         self._scoring = 0
 
-    def feed(self, samples: "Any", start: int, stop: int) -> int:
+    def feed(self, samples: Any, start: int, stop: int) -> int:
         """Also stops short where calibration ends."""
         state = self._state
         if self._scoring:
@@ -353,7 +350,7 @@ class PlainDetector:
         state[_OFFSET] -= state[_LIMIT]
         state[_SUM] -= state[_LIMIT]
 
-    def levels(self) -> "list[int] | None":
+    def levels(self) -> list[int] | None:
         """The quantizer's parameters of equation 4.2, once they are learnt."""
         if not self._scoring:
             return None

@@ -31,6 +31,13 @@ class Layout:
         """`count` copies of another layout, or of its first `words`."""
         return self._add(fields.units[:words] * count)
 
+    def skip_to(self, number: int) -> int:
+        """Leave words unused, so that the next has a number that others rely on."""
+        if len(self) > number:
+            raise ValueError(f"word {number} would move: declare new words after it")
+        self.word(Unit(0), number - len(self))
+        return number
+
     def _add(self, units: list[Unit]) -> int:
         self.units += units
         return len(self) - len(units)

@@ -2,24 +2,23 @@
 
 import json
 from binascii import crc32
+from typing import Any
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from ecgcore import wire
 
 _VERSION = 1
 
 
-def schema() -> "dict[str, Any]":
+def schema() -> dict[str, Any]:
     """Each setting's default and allowed values. Built on demand, to keep it off the heap."""
     # A pin of -1 is not fitted. Those from 34 up are inputs without a pull-up.
     outputs = (-1, 2, 4, 5, 12, 13, 14, 15, 16, 17, 18, 19, 21, 22, 23, 25, 26, 27, 32, 33)
     inputs = outputs + (0, 34, 35, 36, 39)
     analog = (32, 33, 34, 35, 36, 39)
     return {
-        "source": ("card", ("card", "electrodes")),
-        "profile": ("live", ("live", "thesis", "batched")),
-        "detector": ("monitor", ("off", "plain", "monitor")),
+        "source": ("card", wire.SOURCES.split()),
+        "profile": ("live", wire.PROFILES.split()),
+        "detector": ("monitor", wire.DETECTORS.split()),
         "record": (True, (False, True)),
         "secure": (True, (False, True)),
         # Rates whose period is whole microseconds, so that the timer never slips against them.
@@ -40,7 +39,7 @@ def schema() -> "dict[str, Any]":
     }
 
 
-def complete(changes: "dict[str, Any]") -> "dict[str, Any]":
+def complete(changes: dict[str, Any]) -> dict[str, Any]:
     """Every setting, given those that differ. Raises ValueError, which names the one at fault."""
     known = schema()
     values = {name: known[name][0] for name in known}
@@ -57,12 +56,12 @@ def complete(changes: "dict[str, Any]") -> "dict[str, Any]":
     return values
 
 
-def encode(changes: "dict[str, Any]") -> bytes:
+def encode(changes: dict[str, Any]) -> bytes:
     text = json.dumps({"version": _VERSION, "settings": changes}).encode()
     return text + ("\n%08x\n" % crc32(text)).encode()
 
 
-def decode(data: bytes) -> "dict[str, Any]":
+def decode(data: bytes) -> dict[str, Any]:
     """The settings that a file changes. Raises ValueError."""
     text = data[:-10]
     if data[-10:] != ("\n%08x\n" % crc32(text)).encode():

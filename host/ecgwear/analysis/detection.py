@@ -15,7 +15,6 @@ from ecgwear.protocol.findings import Detection
 from ecgwear.records.card import check_rate, for_board
 from ecgwear.records.recording import Recording, as_signal
 
-_TAGS = {"monitor": b"BEAT", "plain": b"ADFS"}
 _OUTBOX_ROWS = 4096
 
 
@@ -40,15 +39,17 @@ class StreamDetector:
             sections, model = model, "The table file"
         else:
             sections = export.read_sections(Path(model), fill=True) if model else {}
-        mode = mode or ("plain" if list(sections) == [_TAGS["plain"]] else "monitor")
-        if mode not in _TAGS:
+        mode = mode or ("plain" if list(sections) == [detectors.SECTIONS["plain"]] else "monitor")
+        if mode not in detectors.SECTIONS:
             raise EcgwearError(f"There is no detector {mode!r}. Choose monitor or plain.")
         check_rate(fs)
         if not model:
-            tags = export.MONITOR_TAGS if mode == "monitor" else [_TAGS[mode]]
+            tags = export.MONITOR_TAGS if mode == "monitor" else [detectors.SECTIONS[mode]]
             sections = {tag: export.shipped_section(tag) for tag in tags}
         if not intervals:
-            sections = {tag: sections[tag] for tag in _TAGS.values() if tag in sections}
+            sections = {
+                tag: sections[tag] for tag in detectors.SECTIONS.values() if tag in sections
+            }
         views = {tag: memoryview(bytearray(data)) for tag, data in sections.items()}
         self._outbox = np.zeros(1 + events.ROW * _OUTBOX_ROWS, np.int32)
         try:

@@ -1,7 +1,7 @@
 """Writes constants into board code, where a name would take heap and a look-up would take time.
 
 A constant is an upper-case name whose value is known when the code is built: an int, str or bytes
-imported from `ecgcore`, or an int that a module of `ecgcore` works out from others.
+imported from `ecgcore`, or an int that the module itself works out from others.
 """
 
 import ast
@@ -50,14 +50,14 @@ def _value(node: ast.expr, names: Mapping[str, Any]) -> Any:
     return eval(code, {"__builtins__": _PURE_BUILTINS}, names)
 
 
-def _take_definitions(tree: ast.Module, scope: Scope, constants: bool) -> None:
-    """Move the module's helpers, and if asked its whole-number constants, into `scope`."""
+def _take_definitions(tree: ast.Module, scope: Scope, public: bool) -> None:
+    """Move the module's helpers and whole-number constants into `scope`."""
     others: Scope = {}
     for at, node in enumerate(tree.body):
         match node:
             case ast.FunctionDef(decorator_list=[ast.Name("inline")]):
                 scope[node.name], tree.body[at] = node, ast.Pass()
-            case ast.Assign([ast.Name(name)]) if constants and name.isupper():
+            case ast.Assign([ast.Name(name)]) if name.isupper() and (public or name[0] == "_"):
                 with suppress(NameError):  # it is only known on the board
                     others[name] = value = _value(node.value, scope | others)
                     if isinstance(value, int):
@@ -121,25 +121,17 @@ class _Fold(ast.NodeTransformer):
             else self.generic_visit(node)
         )
 
-    def visit_Assign(self, node: ast.Assign) -> ast.AST:
-        if ast.unparse(node.targets[0]) in ("TYPE_CHECKING", "__all__"):
-            return ast.Pass()
-        return self.generic_visit(node)
 
-    def visit_If(self, node: ast.If) -> ast.AST:
-        return ast.Pass() if ast.unparse(node.test) == "TYPE_CHECKING" else self.generic_visit(node)
+def fold(tree: ast.Module, public: bool) -> dict[str, ast.FunctionDef]:
+    """Rewrite a module, and return the helpers that it calls.
 
-
-def fold(tree: ast.Module, own_constants: bool) -> dict[str, ast.FunctionDef]:
-    """Rewrite a module, and return the helpers that it calls. What only type checkers read goes.
-
-    With `own_constants`, their definitions go too, so all who import them must be built as well.
+    Its private constants are dropped; with `public` the others too, so their users must be built.
     """
     scope: Scope = {}
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
             scope |= _imported(node)
-    _take_definitions(tree, scope, own_constants)
+    _take_definitions(tree, scope, public)
     helpers: dict[str, ast.FunctionDef] = {}
     needed: dict[str, str] = {}
     _Fold(needed, scope, helpers).visit(tree)

@@ -8,6 +8,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from ecgcore import settings, tables, wire
+from ecgcore.detectors import SECTIONS
 from ecgwear.board import bundle
 from ecgwear.board.settings import apply
 from ecgwear.errors import EcgwearError, warn
@@ -17,7 +18,6 @@ STAGE = "ecgwear.staged"
 SETTINGS_FILES = (bundle.SETTINGS, wire.GOOD_SETTINGS_FILE)
 _RECEIPT = "flashed.json"  # tells the shipped tables, which an update replaces, from the user's
 _PACKAGES = ("wearable", "ecgcore")
-_SECTIONS = {"plain": b"ADFS", "monitor": b"BEAT"}
 
 Listing = dict[str, str | None]
 
@@ -117,7 +117,7 @@ class Wish:
     def plan(self, listing: Listing, contents: dict[str, bytes]) -> Plan:
         changes, image = self._settings(contents), self._tables(contents)
         values = settings.complete(changes)
-        section = _SECTIONS.get(values["detector"])
+        section = SECTIONS.get(values["detector"])
         if section and section not in tables.unpack(image):
             raise EcgwearError(
                 f"The tables have no {section.decode()} section, which detector="

@@ -98,7 +98,7 @@ def _functions(tree: ast.Module) -> Iterator[ast.FunctionDef]:
 
 @functools.cache
 def shrink(source: str, core: bool = False) -> str:
-    """`core` is for a module of `ecgcore`, whose own constants are written in as well."""
+    """`core` is for a module of `ecgcore`, whose public constants its users have had written in."""
     tree = ast.parse(source)
     helpers = fold(tree, core)
     for function in _functions(tree):

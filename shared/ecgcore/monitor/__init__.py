@@ -11,6 +11,7 @@ from ecgcore.monitor.network import check
 from ecgcore.monitor.stages import run
 from ecgcore.monitor.state import *
 from ecgcore.native import ptr16, ptr32, view
+from ecgcore.wire import HIGHEST_HZ, LOWEST_HZ
 
 # Each limit's default, lowest and highest value, and its word.
 LIMITS = {

@@ -5,15 +5,14 @@ is an offset to add: `s[THIS + RR]`. Kernels take every name with `import *`, an
 in the numbers. No word is negative, since a 64-bit viper would load it as positive.
 
 Released tables address the words from FIRST_EVIDENCE to END_OF_EVIDENCE by number. Those never
-move, and new words go at the end.
+move: new evidence goes after the last of them, and the records among them take no new fields.
 """
 
 from ecgcore import events
 from ecgcore.layout import FLAG, SAMPLES, Layout, Unit
+from ecgcore.wire import HIGHEST_HZ
 
 # Time. The input is averaged down to ticks.
-LOWEST_HZ = 125
-HIGHEST_HZ = 1000
 TICK_HZ = 120
 HISTORY = 256  # ticks that are kept
 WINDOW_TICKS = 128  # between looks at the signal's texture
@@ -239,10 +238,7 @@ TACHY_BPM = STATE.word(_LIMIT)
 V_RUN_BEATS = STATE.word(_LIMIT)
 VF_SECONDS = STATE.word(_LIMIT)
 
-# Alerts. The first two have a word for each kind that the monitor raises.
-_KINDS = events.VENTRICULAR_FIBRILLATION + 1
-OPEN = STATE.word(Unit(1 + events.HIGH), _KINDS)  # 1 + its priority while an episode lasts
-OPEN_AT = STATE.word(SAMPLES, _KINDS)  # the index that was last reported
+# Runs, patterns and rates.
 LABEL = STATE.word(_LABEL)  # of the present run of beats
 RUN = STATE.word(_BEATS)
 RUN_FROM = STATE.word(SAMPLES)
@@ -259,7 +255,7 @@ VF_SUM = STATE.record(_cusum)
 BEAT_TIMES = STATE.word(SAMPLES, RECENT)  # newest first
 
 # Evidence: what the networks may be shown. Each word has at most 21 bits.
-FIRST_EVIDENCE = len(STATE)
+FIRST_EVIDENCE = STATE.skip_to(180)
 ELAPSED = STATE.word(_INTERVAL)  # since THIS
 LEVEL = STATE.word(_SIZE)  # the ENERGY of recent beats
 NOISE_LEVEL = STATE.word(_SIZE)  # the ENERGY of recent peaks that were not beats
@@ -305,4 +301,8 @@ SIGNAL = STATE.word(_SIZE, HISTORY)  # filtered, plus ZERO: a ring, by tick
 ENVELOPE = STATE.word(_SIZE, HISTORY)  # of the QRS complexes, likewise
 UNITS = SLOPES = STATE.word(_SUM, MOST_UNITS)  # scratch, for a network or for fitting a shape
 BASELINE = STATE.word(_LEVEL)  # after the last beat, or the last swing
+
+# By kind of alert.
+OPEN = STATE.word(Unit(1 + events.HIGH), len(events.ALERT_NAMES))  # 1 + an episode's priority
+OPEN_AT = STATE.word(SAMPLES, len(events.ALERT_NAMES))  # the index that was last reported
 STATE_WORDS = len(STATE)

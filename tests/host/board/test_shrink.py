@@ -3,10 +3,9 @@ from ecgwear.board.shrink import shrink
 SOURCE = """
 from ecgcore import wire
 from ecgcore.events import MISSING
+from typing import Any
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from nowhere import Thing
+_NOTHING = 0
 
 
 class Counter:
@@ -16,15 +15,15 @@ class Counter:
     def _advance(self) -> None:
         self._running_total += self._step
 
-    def take(self, offsets: list) -> tuple:
+    def take(self, offsets: Any) -> tuple:
         self._advance()
-        return [self._running_total + offset for offset in offsets], wire.MAGIC, MISSING
+        return [self._running_total + offset + _NOTHING for offset in offsets], wire.MAGIC, MISSING
 """
 
 
 def test_shrunk_code_does_the_same_without_its_imports_and_private_names():
     lean = shrink(SOURCE)
-    for gone in ("import", "TYPE_CHECKING", "_running_total", "_advance", "first_value"):
+    for gone in ("import", "_NOTHING", "_running_total", "_advance", "first_value"):
         assert gone not in lean
     results = []
     for source in (SOURCE, lean):

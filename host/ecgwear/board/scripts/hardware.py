@@ -6,6 +6,7 @@
 import gc
 import os
 from time import ticks_diff, ticks_us  # type: ignore[attr-defined]
+from typing import Any
 
 import bluetooth
 import machine
@@ -15,10 +16,6 @@ from ecgcore import detectors, events, tables, wire
 from wearable import flash
 from wearable.ring import Ring
 from wearable.sdspi import SDCard
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
 
 _SAMPLING_US = 2_000_000
 _SCRATCH = "/sd/ecgwear-selftest.tmp"
@@ -31,7 +28,7 @@ class Stopwatch:
         self.total_us: dict = {}
         self.longest_us: dict = {}
 
-    def time(self, name: str, function: "Any", *arguments: object) -> "Any":
+    def time(self, name: str, function: Any, *arguments: object) -> Any:
         started_us = ticks_us()
         result = function(*arguments)
         took_us = ticks_diff(ticks_us(), started_us)
@@ -71,7 +68,7 @@ class Sampler:
         }
 
 
-def _record(file: "Any", block: bytes) -> None:
+def _record(file: Any, block: bytes) -> None:
     file.write(block)
     file.flush()  # as the recorder does
 
@@ -114,7 +111,7 @@ def _card(settings: dict) -> dict | None:
         return None if error.errno == _NO_DEVICE else {"errno": error.errno}
 
 
-def _detector(settings: dict, outbox: "Any") -> "Any":
+def _detector(settings: dict, outbox: Any) -> Any:
     if settings["detector"] == "off":
         return None
     sections = tables.unpack(flash.read(flash.TABLES) or b"")
@@ -122,7 +119,7 @@ def _detector(settings: dict, outbox: "Any") -> "Any":
     return detectors.build(settings["detector"], sections, fs_mhz, outbox, settings["limits"])
 
 
-def measure(settings: dict, known_answers: "Any") -> dict:
+def measure(settings: dict, known_answers: Any) -> dict:
     __import__("wearable.app")  # the whole firmware, so that the heap is as it will be
     bluetooth.BLE().active(True)
     ring, outbox = Ring(), events.new_outbox()

@@ -2,15 +2,12 @@
 
 from array import array
 from binascii import crc32
+from collections.abc import Iterator
+from typing import Any
 
 from ecgcore import codec
 from ecgcore.events import MISSING, ROW
 from ecgcore.native import view
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterator
-    from typing import Any
 
 _BLOCK = 128
 _TICK_MS = 6
@@ -32,7 +29,7 @@ def _beat(rate_hz: int, ectopic: bool) -> "array[int]":
     return beat
 
 
-def _signal(rate_hz: int) -> "Iterator[int]":
+def _signal(rate_hz: int) -> Iterator[int]:
     """A made-up ECG around zero, with noise, then ectopic beats and a gap. Only small ints."""
     beats = _beat(rate_hz, False), _beat(rate_hz, True)
     noise = index = number = 0
@@ -46,7 +43,7 @@ def _signal(rate_hz: int) -> "Iterator[int]":
             yield MISSING if gap else (value + noise % 5 - 20) & 0xFFFF
 
 
-def known_answers(detector: "Any", outbox: "Any", rate_hz: int, timed: "Any") -> dict:
+def known_answers(detector: Any, outbox: Any, rate_hz: int, timed: Any) -> dict:
     """A CRC of all that each kernel gives. `timed(name, function, *arguments)` makes each call."""
     samples = view(array("H", bytes(2 * _BLOCK)), "H")
     frame, copied = bytearray(3 * _BLOCK + 8), bytearray(2 * _BLOCK)
