@@ -332,6 +332,8 @@ class PlainDetector:
     def feed(self, samples: Any, start: int, stop: int) -> int:
         """Also stops short where calibration ends."""
         state = self._state
+        if start < 0 or stop > len(samples):
+            raise ValueError("outside the samples")
         if self._scoring:
             return _score(start, stop, state, samples, self._bins, self._ring, self._outbox)
         start = _count(state, self._bins, samples, start, stop)

@@ -18,7 +18,7 @@ Buffers are `bytearray` for `ptr8`, `array("H")` for `ptr16` and `array("i")` fo
 
 A `@glue` function calls kernels in order. It is bytecode on the board, which is a third the size
 of native code and far slower. On the host it is compiled, so that a whole record passes through it
-in one call.
+in one call. Bytecode does not cast: it indexes a buffer as the type that it was made with.
 """
 
 import functools

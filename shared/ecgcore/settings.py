@@ -66,7 +66,10 @@ def decode(data: bytes) -> dict[str, Any]:
     text = data[:-10]
     if data[-10:] != ("\n%08x\n" % crc32(text)).encode():
         raise ValueError("wrong settings checksum")
-    stored = json.loads(text)
+    try:
+        stored = json.loads(text)
+    except RuntimeError:  # nested too deeply
+        stored = None
     if not isinstance(stored, dict) or stored.get("version") != _VERSION:
         raise ValueError("unknown settings format")
     changes = stored.get("settings")

@@ -241,3 +241,9 @@ def test_xtensa_agrees(tool, case):
 def test_the_table_and_the_code_are_small():
     assert len(SHIPPED) < 256
     assert sum(xtensa.code_bytes(fsm).values()) <= 3072
+
+
+def test_a_stretch_outside_the_samples_is_refused():
+    detector = fsm.PlainDetector(SHIPPED, 360_000, events.new_outbox())
+    with pytest.raises(ValueError, match="outside"):
+        detector.feed(np.zeros(4, np.uint16), 0, 5)

@@ -1,3 +1,5 @@
+from binascii import crc32
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -43,3 +45,9 @@ def test_a_bad_setting_is_named(chosen, cause):
 def test_a_format_1_file_opens():
     stored = b'{"version": 1, "settings": {"source": "electrodes"}}\n8eb85de1\n'
     assert settings.complete(settings.decode(stored))["source"] == "electrodes"
+
+
+def test_a_deeply_nested_file_is_refused_as_any_other():
+    text = b"[" * 100_000
+    with pytest.raises(ValueError, match="unknown settings format"):
+        settings.decode(text + b"\n%08x\n" % crc32(text))

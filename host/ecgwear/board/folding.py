@@ -12,7 +12,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from ecgwear.board.inlining import InlineError, assigned
+from ecgcore.native import view
+from ecgwear.board.inlining import BuildError, local_names
 
 Scope = dict[str, Any]
 """Names to constants, to modules of `ecgcore`, and to `@inline` helpers or their definitions."""
@@ -23,11 +24,18 @@ _PURE_BUILTINS = {"len": len, "min": min, "max": max}
 def _is_known(name: str, value: Any) -> bool:
     if isinstance(value, ModuleType):
         return value.__name__.startswith("ecgcore")
-    return (name.isupper() and isinstance(value, int | str | bytes)) or hasattr(value, "is_inline")
+    is_constant = name.isupper() and isinstance(value, int | str | bytes)
+    return is_constant or value is view or hasattr(value, "is_inline")
 
 
 def _known(names: Mapping[str, Any]) -> Scope:
     return {name: value for name, value in names.items() if _is_known(name, value)}
+
+
+def _add(scope: Scope, names: Scope) -> None:
+    for name, value in names.items():
+        if scope.setdefault(name, value) != value:
+            raise BuildError(f"{name} is defined twice")
 
 
 def _imported(node: ast.ImportFrom) -> Scope:
@@ -61,7 +69,8 @@ def _take_definitions(tree: ast.Module, scope: Scope, public: bool) -> None:
                 with suppress(NameError):  # it is only known on the board
                     others[name] = value = _value(node.value, scope | others)
                     if isinstance(value, int):
-                        scope[name], tree.body[at] = value, ast.Pass()
+                        _add(scope, {name: value})
+                        tree.body[at] = ast.Pass()
 
 
 class _Fold(ast.NodeTransformer):
@@ -97,14 +106,14 @@ class _Fold(ast.NodeTransformer):
         return node if value is None or isinstance(value, ModuleType) else self._helper(value)
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
-        hidden = self._scope.keys() & (assigned([node]) | {a.arg for a in node.args.args})
-        if hidden:
-            raise InlineError(f"a local of {node.name} hides {min(hidden)}")
+        if hidden := self._scope.keys() & local_names(node):
+            raise BuildError(f"a local of {node.name} hides {min(hidden)}")
         return self.generic_visit(node)
 
     def visit_Name(self, node: ast.Name) -> ast.AST:
-        loaded = isinstance(node.ctx, ast.Load)
-        return self._written(self._scope.get(node.id), node) if loaded else node
+        if node.id in self._scope and not isinstance(node.ctx, ast.Load):
+            raise BuildError(f"{node.id} is defined twice")
+        return self._written(self._scope.get(node.id), node)
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         if isinstance(node.value, ast.Name):
@@ -114,12 +123,8 @@ class _Fold(ast.NodeTransformer):
         return self.generic_visit(node)
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
-        """On the board, a buffer is its own view."""
-        return (
-            self.visit(node.args[0])
-            if ast.unparse(node.func) == "view"
-            else self.generic_visit(node)
-        )
+        is_view = self._scope.get(getattr(node.func, "id", "")) is view  # the board needs none
+        return self.visit(node.args[0]) if is_view else self.generic_visit(node)
 
 
 def fold(tree: ast.Module, public: bool) -> dict[str, ast.FunctionDef]:
@@ -130,14 +135,22 @@ def fold(tree: ast.Module, public: bool) -> dict[str, ast.FunctionDef]:
     scope: Scope = {}
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
-            scope |= _imported(node)
+            _add(scope, _imported(node))
     _take_definitions(tree, scope, public)
     helpers: dict[str, ast.FunctionDef] = {}
     needed: dict[str, str] = {}
     _Fold(needed, scope, helpers).visit(tree)
-    had = {node.name for node in ast.walk(tree) if isinstance(node, ast.alias)}
-    for name in sorted(needed.keys() - had):
-        tree.body.insert(0, ast.ImportFrom(needed[name], [ast.alias(name)], 0))
+    homes = {node.name: None for node in tree.body if isinstance(node, ast.FunctionDef)} | {
+        alias.asname or alias.name: node.module
+        for node in tree.body
+        if isinstance(node, ast.ImportFrom)
+        for alias in node.names
+    }
+    for name, home in sorted(needed.items()):
+        if name not in homes:
+            tree.body.insert(0, ast.ImportFrom(home, [ast.alias(name)], 0))
+        elif homes[name] != home:
+            raise BuildError(f"a helper calls {home}.{name}, which is another function here")
     return helpers
 
 

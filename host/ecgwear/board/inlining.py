@@ -17,8 +17,8 @@ _PURE = ("abs", "int", "len", "max", "min", "range")
 _HEADS = {ast.If: "test", ast.While: "test", ast.For: "iter"}
 
 
-class InlineError(ValueError):
-    """A helper, or a call of one, that cannot be written out."""
+class BuildError(ValueError):
+    """Source that would not do on the board what it does in Python."""
 
 
 def _walk(nodes: Iterable[ast.AST]) -> Iterator[ast.AST]:
@@ -42,6 +42,10 @@ def heat(nodes: Iterable[ast.AST], times: int = 1) -> Counter[str]:
 
 def assigned(nodes: Iterable[ast.AST]) -> set[str]:
     return {n.id for n in _walk(nodes) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+
+
+def local_names(function: ast.FunctionDef) -> set[str]:
+    return assigned(function.body) | {parameter.arg for parameter in function.args.args}
 
 
 def assignment(name: str, value: ast.expr) -> ast.Assign:
@@ -75,10 +79,10 @@ def _without_returns(body: list[ast.stmt], result: str | None) -> list[ast.stmt]
         if not _returns([node]):
             continue
         if not isinstance(node, ast.If):
-            raise InlineError("it returns from inside a loop")
+            raise BuildError("it returns from inside a loop")
         rest = body[at + 1 :]
         if rest and not isinstance(node.body[-1], ast.Return):
-            raise InlineError("it returns from a nested branch, and goes on after it")
+            raise BuildError("it returns from a nested branch, and goes on after it")
         taken, other = (_without_returns(part, result) for part in (node.body, node.orelse + rest))
         if not taken:
             node.test, taken, other = ast.UnaryOp(ast.Not(), node.test), other or [ast.Pass()], []
@@ -108,11 +112,14 @@ class _Swap(ast.NodeTransformer):
 
 
 class Inliner:
-    def __init__(self, helpers: dict[str, ast.FunctionDef]) -> None:
-        self._helpers = helpers
+    def __init__(self, helpers: dict[str, ast.FunctionDef], caller: ast.FunctionDef) -> None:
+        self._helpers, self._callers = helpers, local_names(caller)
 
     def _body(self, call: ast.Call) -> list[ast.stmt]:
-        return deepcopy(statements(self._helpers[ast.unparse(call.func)]))
+        helper = self._helpers[ast.unparse(call.func)]
+        if hidden := self._callers & (heat(helper.body).keys() - local_names(helper)):
+            raise BuildError(f"a local hides {min(hidden)} from {helper.name}")
+        return deepcopy(statements(helper))
 
     def _is_helper(self, node: ast.AST) -> bool:
         return isinstance(node, ast.Call) and ast.unparse(node.func) in self._helpers
@@ -122,7 +129,7 @@ class Inliner:
         given = dict(zip(names, call.args, strict=False))
         given |= {str(keyword.arg): keyword.value for keyword in call.keywords}
         if sorted(given) != sorted(names) or len(call.args) + len(call.keywords) != len(names):
-            raise InlineError(f"it takes {', '.join(names)}")
+            raise BuildError(f"it takes {', '.join(names)}")
         return given
 
     def _has_effects(self, nodes: Iterable[ast.AST]) -> bool:
@@ -178,7 +185,7 @@ class Inliner:
             names[name], free = f"_t{free}", free + 1
         bound = [name for name in arguments if isinstance(names[name], str)]
         if effects and kept in bound[:-1]:
-            raise InlineError("an argument has effects, so give the result another name")
+            raise BuildError("an argument has effects, so give the result another name")
         start = [
             assignment(str(names[name]), arguments[name])
             for name in sorted(bound, key=lambda name: name == kept)
@@ -195,13 +202,13 @@ class Inliner:
             case ast.Assign([ast.Name(name)], value) if value is call:
                 return self.expand(*self._as_statements(call, name, free))
         if isinstance(node, ast.While) or call in _conditional(head):
-            raise InlineError("it is not called exactly once here")
+            raise BuildError("it is not called exactly once here")
         whole = call is head or (
             call is getattr(node, "value", None) and type(node) is not ast.AugAssign
         )
         around = [n for n in ast.walk(head) if isinstance(n, ast.Call) and call not in ast.walk(n)]
         if not whole and self._has_effects([call, *around]):
-            raise InlineError("the order of its effects and others' would change")
+            raise BuildError("the order of its effects and others' would change")
         result = f"_t{free}"
         work, after = self._as_statements(call, result, free + 1)
         rest = _Swap(lambda other: ast.Name(result, ast.Load()) if other is call else other)
@@ -223,8 +230,8 @@ class Inliner:
                     assert isinstance(call, ast.Call)
                     try:
                         done += self._expand_call(node, head, call, free)
-                    except InlineError as error:
-                        raise InlineError(f"{ast.unparse(call)}: {error}") from None
+                    except BuildError as error:
+                        raise BuildError(f"{ast.unparse(call)}: {error}") from None
                     continue
             for name in blocks:
                 inner = self.expand(getattr(node, name), free)

@@ -13,7 +13,7 @@ from itertools import count
 
 from ecgwear.board import viper
 from ecgwear.board.folding import Simplify, fold
-from ecgwear.board.inlining import Inliner, statements
+from ecgwear.board.inlining import BuildError, Inliner, assigned, local_names, statements
 
 
 def _short_names() -> Iterator[str]:
@@ -25,11 +25,22 @@ def _is_private(name: str) -> bool:
     return name.startswith("_") and not name.startswith("__")
 
 
+def _check_glue(function: ast.FunctionDef) -> None:
+    halves = [p.arg for p in function.args.args if getattr(p.annotation, "id", "") == "ptr16"]
+    for node in ast.walk(function):
+        if isinstance(node, ast.Subscript) and ast.unparse(node.value) in halves:
+            raise BuildError(f"{ast.unparse(node)}: only a kernel sees a buffer as half-words")
+        if isinstance(node, ast.Call) and node.keywords:
+            raise BuildError(f"{ast.unparse(node)}: only an inline helper takes keywords")
+
+
 def _write_out(function: ast.FunctionDef, helpers: dict[str, ast.FunctionDef]) -> None:
     decorators = [ast.unparse(node) for node in function.decorator_list]
     is_kernel = "micropython.viper" in decorators
-    inliner = Inliner(helpers | viper.builtins() if is_kernel else helpers)
+    inliner = Inliner(helpers | viper.builtins() if is_kernel else helpers, function)
     function.body = inliner.expand(statements(function)) or [ast.Pass()]
+    if "glue" in decorators:
+        _check_glue(function)
     if is_kernel or "glue" in decorators:
         Simplify().visit(function)
         function.decorator_list = function.decorator_list if is_kernel else []
@@ -58,9 +69,10 @@ def _drop_unused_imports(tree: ast.Module) -> None:
 def _shorten_members(owner: ast.ClassDef) -> None:
     """A private member is only reached from inside its class: board code has no subclasses."""
     names, short = dict[str, str](), _short_names()
+    declared = owner.body + [each for node in owner.body for each in getattr(node, "targets", [])]
     for node in ast.walk(owner):
-        field = "attr" if isinstance(node, ast.Attribute) else "name"
-        member = isinstance(node, ast.Attribute) or node in owner.body
+        field = {ast.Attribute: "attr", ast.Name: "id"}.get(type(node), "name")
+        member = isinstance(node, ast.Attribute) or node in declared
         if member and _is_private(name := getattr(node, field, "")):
             setattr(node, field, names.get(name) or names.setdefault(name, next(short)))
 
@@ -73,6 +85,8 @@ def _shorten_parameters(function: ast.FunctionDef) -> None:
         for parameter, short in zip(required, _short_names(), strict=False)
         if parameter.arg != "self"
     }
+    if clash := local_names(function) & set(names.values()):
+        raise BuildError(f"the build needs the name {min(clash)} in {function.name}")
     for node in ast.walk(function):
         if isinstance(node, ast.Name):
             node.id = names.get(node.id, node.id)
@@ -87,6 +101,14 @@ def _keep_pairs_bare(tree: ast.Module) -> None:
             parts = [ast.unparse(part) for part in node.value.elts]
             if len(parts) > 1:
                 node.value = ast.Name(", ".join(parts))
+
+
+def _check_constants(tree: ast.Module) -> None:
+    """Such as a tuple from a module that the board is not given."""
+    defined = assigned([tree]) | {n.name for n in ast.walk(tree) if isinstance(n, ast.alias)}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name) and node.id.isupper() and node.id not in defined:
+            raise BuildError(f"{node.id} cannot be written in, and the board would not know it")
 
 
 def _functions(tree: ast.Module) -> Iterator[ast.FunctionDef]:
@@ -108,5 +130,6 @@ def shrink(source: str, core: bool = False) -> str:
         if isinstance(node, ast.ClassDef):
             _shorten_members(node)
     _drop_unused_imports(tree)
+    _check_constants(tree)
     _keep_pairs_bare(tree)
     return ast.unparse(ast.fix_missing_locations(tree))

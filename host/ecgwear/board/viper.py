@@ -27,10 +27,12 @@ def max(x, least):
 
 class _Respell(ast.NodeTransformer):
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
-        """Some builds of MicroPython compile `-a` into an overwrite of `a`."""
+        """Some builds of MicroPython compile `-a` and `~a` into an overwrite of `a`."""
         self.generic_visit(node)
-        if isinstance(node.op, ast.USub):
-            return ast.BinOp(ast.Constant(0), ast.Sub(), node.operand)
+        if isinstance(node.op, ast.USub | ast.Invert):
+            return ast.BinOp(
+                ast.Constant(-isinstance(node.op, ast.Invert)), ast.Sub(), node.operand
+            )
         return node
 
     def visit_AugAssign(self, node: ast.AugAssign) -> ast.AST:

@@ -25,9 +25,7 @@ _FIRST_READING_S = 25  # which leaves time to decode
 _ROWS_A_READING = 5
 _LEAST_CONFIDENCE = 50
 _LOST_READINGS = 10  # that end every episode
-_MARGIN_MS = (
-    10  # an episode ends a little below its limit, or a wearer at the limit would have many
-)
+_MARGIN_MS = 10  # an episode ends this far below its limit, or a wearer at it would have many
 _SUBFRAME_HZ = SUBFRAMES * FRAME_HZ
 _A_MS = _SUBFRAME_HZ // 1000
 

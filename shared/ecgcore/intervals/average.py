@@ -1,7 +1,7 @@
 """A short history of frames, and the aligned average of its ordinary beats.
 
-Each beat is taken 3.5 s after its mark, when the monitor is sure to have reported it. So what
-happens at a sample never depends on how the input was cut into pieces.
+Each beat is taken a fixed time after its mark, so what happens at a sample never depends on how the
+input was cut into pieces.
 """
 
 from ecgcore import events
@@ -10,6 +10,7 @@ from ecgcore.intervals.decode import step
 from ecgcore.intervals.state import *
 from ecgcore.native import glue, inline, micropython, ptr8, ptr16, ptr32
 
+_WAIT_TENTHS = 35  # of a second: the monitor has reported the beat, and HISTORY still holds it
 _BRIDGE = 2 * WHOLE_FRAME  # the longest gap that is filled in
 _A_FRAME = 16  # a beat is aligned in sixteenths of one
 _MOST_SHIFT = 4 * _A_FRAME
@@ -46,7 +47,7 @@ def _listen(s: ptr32, h: ptr16, samples: ptr16, position: int, stop: int) -> int
         total += held * weight
         if phase >= WHOLE_FRAME:
             phase -= WHOLE_FRAME
-            x = (total - held * phase + WHOLE_FRAME // 2) >> 12
+            x = (total - held * phase + WHOLE_FRAME // 2) >> FRAME_BITS
             total = held * phase
             if lost > _BRIDGE:
                 x = 0
@@ -227,7 +228,7 @@ def follow(
         row = _queue_beats(s, out, row)
         now = s[NOW]
         beat = QUEUE + WAITING_WORDS * s[OLDEST]
-        until_beat = s[beat + MARK_AT] - now + 7 * second // 2 if s[WAITING] else _NEVER
+        until_beat = s[beat + MARK_AT] - now + _WAIT_TENTHS * second // 10 if s[WAITING] else _NEVER
         until_step = max(s[STEP_AT], 0 if s[STAGE] > IDLE or s[SHARE] else s[CLOSE_AT]) - now
         if until_beat <= 0:
             s[WAITING] -= 1

@@ -164,7 +164,9 @@ def _link(h: ptr16, b: ptr8, table: ptr8, arc: int, scores: int, frame: int, mod
     stop = table[window + STOP_FRAME]
     sources = nodes + NODE_BYTES // 2 * (table[window + FIRST_NODE] - first)
     window = _window(table[arc + TO_STATE])
-    node = nodes + NODE_BYTES // 2 * (frame + table[window + FIRST_NODE] - table[window])
+    node = nodes + NODE_BYTES // 2 * (
+        frame + table[window + FIRST_NODE] - table[window + FIRST_FRAME]
+    )
     if mode & _FIRST_ARC:
         h[node] = 0
     if (

@@ -1,6 +1,7 @@
 """The state, memory and tables of the interval measurements, declared as the monitor's are.
 
 The state is `s`, of 32-bit words. The memory is one buffer, seen as half-words `h` and bytes `b`.
+A word that can be negative is for bytecode alone.
 """
 
 from ecgcore.layout import FLAG, SAMPLES, Layout, Unit
@@ -12,7 +13,8 @@ CENTRE = 50
 QRS_FIRST = CENTRE - 12  # the frames that are taken for the QRS complex before it is decoded
 QRS_STOP = CENTRE + 13
 HISTORY = 512  # frames that are kept
-WHOLE_FRAME = 4096  # in PHASE and PER_SAMPLE
+FRAME_BITS = 12
+WHOLE_FRAME = 1 << FRAME_BITS  # in PHASE and PER_SAMPLE
 SUBFRAMES = 32  # a boundary is placed to these parts of a frame
 PERIOD_S = 30  # between readings
 
@@ -85,7 +87,6 @@ OPEN = _episode.word(FLAG)
 AGAINST = _episode.word(_COUNT)  # readings in a row that say otherwise
 SINCE = _episode.word(SAMPLES)  # the first of those
 LIMIT_MS = _episode.word(_LIMIT)
-EPISODE_WORDS = len(_episode)
 
 STATE = Layout()
 
@@ -96,7 +97,7 @@ ENTERED = STATE.word(_FRAME, POINTS)  # the first after the boundary, or 0
 PEAKS = STATE.word(_FRAME, POINTS)  # or 0
 RESULT_WORDS = len(STATE)
 
-# Where it has got to. Only bytecode reads the stage, which can be negative.
+# Where it has got to.
 STAGE = STATE.word(Unit(PEAK_LATTICE, DECODED))
 TABLE_AT = STATE.word(_COUNT)  # the layer or arc in hand
 PLACE = STATE.word(_FRAME)  # its next row or frame

@@ -63,7 +63,7 @@ class Monitor:
         self.state = s = view(array("i", bytes(4 * STATE_WORDS)), "i")
         s[FS_MHZ] = fs_mhz
         s[SECOND] = (fs_mhz + 500) // 1000
-        s[PER_TICK] = (1024 * 1000 * TICK_HZ + fs_mhz // 2) // fs_mhz
+        s[PER_SAMPLE] = (1024 * 1000 * TICK_HZ + fs_mhz // 2) // fs_mhz
         s[LOST] = s[BRIDGE] = (fs_mhz + 500 * _BRIDGES_A_SECOND) // (1000 * _BRIDGES_A_SECOND)
         s[MUTE] = 2
         s[HIGH_PASS] = FILTER_ZERO
@@ -73,7 +73,7 @@ class Monitor:
         s[NORMAL_AT] = BANK
         s[SINCE_V] = NO_PATTERN
         for at in range(HISTORY):
-            s[TOTAL] = s[STEPS + at % 5] = s[SIGNAL + at] = ZERO
+            s[TOTAL] = s[STEPS + at % STEPS_KEPT] = s[SIGNAL + at] = ZERO
         for default, _, _, word in LIMITS.values():
             s[word] = default
         self.set_limits(limits or {})

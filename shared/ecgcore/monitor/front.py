@@ -1,7 +1,6 @@
 """The per-sample work: resampling to ticks, signal faults, filtering, and the QRS envelope.
 
-A level has 19 bits. The filter's sum is masked to 29, so SIGNAL and ENVELOPE hold 21 bits whatever
-comes in.
+The filter's sum is masked to 29 bits, so SIGNAL and ENVELOPE hold 21 whatever comes in.
 """
 
 from ecgcore.events import CLIPPING, FLAT, GAP, MISSING
@@ -35,7 +34,7 @@ def _level(s: ptr32, total: int, last: int, phase: int) -> int:
     """The input's mean over the tick, less the `phase` of the `last` sample that is the next's."""
     x = (total << 8) - last * (phase * _TO_256THS >> 16)
     # Rounding can take it below zero, on a leap to the lowest count.
-    return max((s[BASE] << 3) + ((x >> 5) * s[PER_TICK] >> 10), 0)
+    return max((s[BASE] << 3) + ((x >> 5) * s[PER_SAMPLE] >> 10), 0)
 
 
 @inline

@@ -49,7 +49,7 @@ def _time_beat(s: ptr32) -> None:
     s[THIS + RR] = rr
     s[THIS + RR_AFTER] = after
     s[THIS + EARLINESS] = min(rr * ONE // expected, 2 * ONE)
-    s[RR_SUM] = (rr + after) >> 1
+    s[RR_MEAN] = (rr + after) >> 1
 
 
 @inline
@@ -168,7 +168,7 @@ def _keep_time(s: ptr32, sinus: bool) -> None:
     elif sinus and not s[DISTURBANCE]:
         rate = FULL_RATE // 4 if 5 * rr > 4 * expected else rate if s[SVT] else FULL_RATE // 16
     if s[SVT] < _SVT_BEATS and not _racing(s):
-        s[EXPECTED] += (min(rr, expected * 3 >> 1) - expected) * rate >> 8
+        s[EXPECTED] += (min(rr, expected * 3 >> 1) - expected) * rate >> RATE_BITS
 
 
 @inline

@@ -16,7 +16,6 @@ _LONGEST = 8192
 
 _MOST_LAYERS = 4
 _ODD_PACKED = PACKED + MOST_UNITS // 4
-_LANES = 0x7F007F
 
 
 def _word(table: memoryview, at: int, least: int, most: int) -> int:
@@ -43,9 +42,9 @@ def check(table: memoryview) -> None:
             at += _INPUT
         while layers:
             layers -= 1
-            units = _word(table, at, 1, MOST_UNITS if layers else MOST_ANSWERS)
-            if layers:
-                _word(table, at, 0, units - units % 4)  # a whole number of quads
+            units = _word(table, at, 1, MOST_UNITS)
+            wanted = units - units % 4 if layers else ANSWERS[network - ASK_QRS]
+            _word(table, at, wanted, wanted)
             at += _HEAD + units * (_HEAD + width // 2)
             width = units
     if 2 * _word(table, _LENGTH_AT, at, min(at, _LONGEST)) != len(table):
@@ -93,8 +92,8 @@ def _dot(s: ptr32, weights: ptr32, row: int, quad: int) -> int:
     while quad > 0:  # with `while quad`, numba emits gathers that treble the time
         quad -= 1
         four = weights[quad + row]
-        odd = (four >> 8 & _LANES) * s[_ODD_PACKED + quad]
-        total += ((four & _LANES) * s[PACKED + quad] + odd) >> 16 & 0xFFFF
+        odd = (four >> 8 & LANES) * s[_ODD_PACKED + quad]
+        total += ((four & LANES) * s[PACKED + quad] + odd) >> 16 & 0xFFFF
     return total
 
 

@@ -9,7 +9,7 @@ from ecgcore.monitor.templates import NEARLY_SAME, match, move
 from ecgcore.native import glue, inline, ptr32
 
 _FILTER_DELAY = 3 * SUBTICKS - 4
-_LEVEL_BEATS = 8  # over which LEVEL is averaged
+_ENERGY_BEATS = 8  # over which BEAT_ENERGY is averaged
 _BEATS_BEFORE_A_PAUSE = 3
 
 
@@ -23,7 +23,10 @@ def _survey_about(s: ptr32, span: int, first_tick: int, last_tick: int) -> None:
 def _is_small_and_early(s: ptr32) -> bool:
     """As most T waves are. The R peak would be about 0.4 s old."""
     elapsed = interval(s, s[NOW] - s[THIS_AT] - s[SECOND] * 2 // 5)
-    return 6 * s[NEXT + ENERGY] < min(s[LEVEL], s[THIS + ENERGY]) and 8 * elapsed < 7 * s[EXPECTED]
+    return (
+        6 * s[NEXT + ENERGY] < min(s[BEAT_ENERGY], s[THIS + ENERGY])
+        and 8 * elapsed < 7 * s[EXPECTED]
+    )
 
 
 @inline
@@ -93,11 +96,11 @@ def describe_peak(s: ptr32) -> bool:
 @inline
 def judge_peak(s: ptr32) -> None:
     """Act on the qrs network's answer."""
-    s[NEXT + QRS_ODDS] = s[BEAT_ANSWER]
-    if s[BEAT_ANSWER] > EVEN:
+    s[NEXT + QRS_ODDS] = s[QRS_ANSWER]
+    if s[QRS_ANSWER] > EVEN:
         s[ACCEPTED] = 1
     else:
-        s[NOISE_LEVEL] += (s[NEXT + ENERGY] - s[NOISE_LEVEL]) >> 3
+        s[NOISE_ENERGY] += (s[NEXT + ENERGY] - s[NOISE_ENERGY]) >> 3
         s[RIVAL_SINCE] = max(s[RIVAL_SINCE], s[NEXT + ENERGY])
 
 
@@ -113,15 +116,15 @@ def watch_pause(s: ptr32, out: ptr32, index: int) -> None:
 
 
 @inline
-def set_level(s: ptr32, level: int) -> None:
-    s[LEVEL] = level
-    s[SKIP_BELOW] = A_COUNT + (level >> 5)
+def _expect_energy(s: ptr32, energy: int) -> None:
+    s[BEAT_ENERGY] = energy
+    s[SKIP_BELOW] = A_COUNT + (energy >> 5)
 
 
 @inline
 def listen_harder(s: ptr32) -> None:
     """Nothing has been heard for a while: the electrodes may come back somewhere else."""
-    set_level(s, s[LEVEL] - (s[LEVEL] >> 3))
+    _expect_energy(s, s[BEAT_ENERGY] - (s[BEAT_ENERGY] >> 3))
     s[s[NORMAL_AT] + SHARE] -= s[s[NORMAL_AT] + SHARE] >> 2
 
 
@@ -140,5 +143,5 @@ def promote(s: ptr32, out: ptr32) -> None:
     seen = s[BEATS_SEEN] = min(s[BEATS_SEEN] + 1, FULL_RATE)
     energy = s[THIS + ENERGY]
     if seen > 1:  # one huge artefact must not deafen it
-        energy = min(energy, 3 * s[LEVEL] + A_COUNT)
-    set_level(s, s[LEVEL] + (energy - s[LEVEL]) // min(seen, _LEVEL_BEATS))
+        energy = min(energy, 3 * s[BEAT_ENERGY] + A_COUNT)
+    _expect_energy(s, s[BEAT_ENERGY] + (energy - s[BEAT_ENERGY]) // min(seen, _ENERGY_BEATS))

@@ -32,7 +32,7 @@ def centre(s: ptr32) -> int:
         x *= x
         total += x
         moment += x * older
-    return _PEAK_AGE_TICKS * SUBTICKS + moment // ((total >> 6) + 1)
+    return _PEAK_AGE_TICKS * SUBTICKS + moment // ((total >> SUBTICK_BITS) + 1)
 
 
 @inline
@@ -43,7 +43,7 @@ def _interpolate(s: ptr32, first: int, stop: int, age: int) -> None:
     w3 = -(t * t * (SUBTICKS - t) >> 12)
     w2 = 2 * t + w0 - 2 * w3
     w1 = 128 - w0 - w2 - w3
-    tick = s[TICK] + (-age >> 6) + 2 * (first - SHAPE_CENTRE) - 1
+    tick = s[TICK] + (-age >> SUBTICK_BITS) + 2 * (first - SHAPE_CENTRE) - 1
     even = signal_at(s, tick)
     odd = signal_at(s, tick + 1)
     for point in range(first, stop):
@@ -83,7 +83,7 @@ def _shift_to_fit(s: ptr32, gain: int, limit: int) -> int:
             x = x * gain >> 19
             error += ((s[_NEW + point] - s[point + normal]) >> 4) * x
             power += x * x
-    return max(min(error // ((power >> 6) + 1), SUBTICKS), -SUBTICKS)
+    return max(min(error // ((power >> SUBTICK_BITS) + 1), SUBTICKS), -SUBTICKS)
 
 
 @micropython.viper
@@ -95,7 +95,7 @@ def cut(s: ptr32, points: int, first: int, age: int) -> int:
     mean = _qrs_mean(s)
     height = _qrs_height(s, mean)
     s[NEXT + HEIGHT] = height
-    gain = (1024 << 15) // height
+    gain = (SHAPE_UNIT << 15) // height
     limit = height * _MOST_DEVIATIONS
     for at in range(_NEW + first, _NEW + stop):
         s[at] = (max(min(s[at] - mean, limit), -limit) * gain >> 15) + SHAPE_ZERO
@@ -194,7 +194,7 @@ def _apex(s: ptr32, tick: int) -> int:
 def outline(s: ptr32, age: int) -> int:
     """Measure NEXT's slopes and levels. Return the age of its R peak, given that of its centre."""
     _measure_slopes(s)
-    middle = s[TICK] - ((age + SUBTICKS // 2) >> 6)
+    middle = s[TICK] - ((age + SUBTICKS // 2) >> SUBTICK_BITS)
     rest = (2 * signal_at(s, middle - QRS_POINTS + 1) + signal_at(s, middle + QRS_POINTS)) // 3
     up = 0
     down = 0

@@ -17,7 +17,8 @@ TICK_HZ = 120
 HISTORY = 256  # ticks that are kept
 WINDOW_TICKS = 128  # between looks at the signal's texture
 LOOK_AHEAD = 36  # a peak of the envelope is judged when it is this many ticks old
-SUBTICKS = 64  # the age of a beat is in these parts of a tick
+SUBTICK_BITS = 6
+SUBTICKS = 1 << SUBTICK_BITS  # the age of a beat is in these parts of a tick
 MS = 8  # an interval is in eighths of a millisecond: `560 * MS`
 REFRACTORY = 190 * MS
 LONGEST = 4000 * MS
@@ -30,10 +31,11 @@ ZERO = 1 << 20  # added to a level that can be negative
 FILTER_ZERO = ZERO << 8  # the same within the filter, whose gain is 256
 
 # A shape is a beat at every other tick. Whatever the gain, its QRS complex has a mean of SHAPE_ZERO
-# and a mean deviation of 1024.
+# and a mean deviation of SHAPE_UNIT.
 SHAPE_POINTS = 32
 SHAPE_CENTRE = 16
 SHAPE_ZERO = 16384
+SHAPE_UNIT = 1024
 QRS_FROM = 11
 QRS_POINTS = 12
 WAVE_POINTS = 10  # of the P wave, and of the T wave
@@ -42,7 +44,8 @@ TEMPLATES = 8
 
 # Proportions.
 ONE = 4096
-FULL_RATE = 256  # of `blend`, which at this rate copies
+RATE_BITS = 8
+FULL_RATE = 1 << RATE_BITS  # of `blend`, which at this rate copies
 
 # The networks. An answer is EVEN plus NAT times the log odds.
 NETWORKS = ("qrs", "beat", "rhythm", "window")
@@ -50,7 +53,9 @@ ASK_QRS, ASK_BEAT, ASK_RHYTHM, ASK_WINDOW = range(1, 1 + len(NETWORKS))
 TABLE_VERSION = 1
 LITERAL = 0x8000  # marks an input's second word as a value, not a word's number
 MOST_UNITS = 96
-MOST_ANSWERS = 3
+ANSWERS = bytes((1, 3, 1, 2))  # of each network
+MOST_ANSWERS = max(ANSWERS)
+LANES = 0x7F007F  # 7 bits in each half of a word
 NAT = 256
 EVEN = 2048
 CERTAIN = 4095
@@ -71,7 +76,7 @@ _TICKS = SAMPLES
 _BEATS = SAMPLES
 _INTERVAL = Unit(LONGEST)
 _COUNTS = Unit(0xFFFF)  # an input sample, biased
-_LEVEL = Unit((1 << 19) + 1024)  # the same in eighths, with room for rounding
+_LEVEL = Unit((1 << 19) + 4096)  # the same in eighths, with room for rounding
 _SIZE = Unit((1 << 21) - 1)  # eighths of a count: a magnitude, or a level plus ZERO
 _SUM = Unit((1 << 29) - 1)  # of sizes
 _POINT = Unit(2 * SHAPE_ZERO - 1)  # of a shape
@@ -128,9 +133,7 @@ T_PART = SHAPE + SHAPE_POINTS - WAVE_POINTS
 _rhythm = Layout()
 CHANGE = _rhythm.word(_SHARE, 3)  # from one, two and three before; ONE is about a quarter of it
 STEADY = _rhythm.word(_SHARE, 2)  # ONE if it barely changed, by a tight and a loose measure
-ALIKE = _rhythm.word(
-    _SHARE, 2
-)  # of intervals that are like it, and of pairs that are like its pair
+ALIKE = _rhythm.word(_SHARE, 2)  # of intervals that are like it, and of pairs like its pair
 NEAREST = _rhythm.word(_SHARE)  # the change from the most like pair
 LONGER = _rhythm.word(_SHARE)  # of intervals that are clearly longer
 TURNED = _rhythm.word(_SHARE)  # ONE if the one before was a turning point
@@ -141,7 +144,7 @@ RHYTHM_WORDS = len(_rhythm)
 # The texture of a window of signal.
 LAGS = 8
 _texture = Layout()
-LAGGED = _texture.word(_SIZE, LAGS)  # the mean difference at lags from 2 to 37 ticks
+LAGGED = _texture.word(_SIZE, LAGS)  # two thirds of the mean difference, at lags from 2 to 37 ticks
 QUIET = _texture.word(_SHARE)  # of the time that the slope is small
 BUSY = _texture.word(_SHARE)  # of the time that the envelope is above a third of its crest
 CREST = _texture.word(_SIZE)  # of the envelope
@@ -161,7 +164,7 @@ AGAINST = _cusum.word(Unit(2 * NAT * 200))
 SINCE = _cusum.word(SAMPLES)  # where it began to grow
 
 STATE = Layout()
-PACKED = STATE.word(Unit(0x7F007F), MOST_UNITS // 2)  # a layer's inputs, two to a word
+PACKED = STATE.word(Unit(LANES), MOST_UNITS // 2)  # a layer's inputs, two to a word
 
 # The front end.
 PHASE = STATE.word(Unit(1000 * HIGHEST_HZ))  # how far into the tick the input is, out of FS_MHZ
@@ -178,8 +181,9 @@ SMOOTH = STATE.word(_SIZE)  # the newest point of the envelope
 HIGH_PASS = STATE.word(_SUM)  # the filter's output, plus FILTER_ZERO
 MUTE = STATE.word(_TICKS)  # for which the filter is shown no change
 LAST_LEVEL = STATE.word(_LEVEL)  # the input's mean over the last tick
-STEPS = STATE.word(_SIZE, 5)  # from level to level, newest first
-PER_TICK = STATE.word(Unit(1024))  # ticks a sample, in 1/1024
+STEPS_KEPT = 5
+STEPS = STATE.word(_SIZE, STEPS_KEPT)  # from level to level, newest first
+PER_SAMPLE = STATE.word(Unit(1024))  # ticks a sample, in 1/1024
 BRIDGE = STATE.word(SAMPLES)  # the most that may be missing without being a gap
 ANCHOR = STATE.word(_LEVEL)  # where the level last came to rest
 STILL = STATE.word(_TICKS)  # within a count of ANCHOR
@@ -210,7 +214,7 @@ SWEEP = STATE.word(Unit(DICTIONARY_WORDS), LEARNT_LABELS)  # the words that each
 ZONE_SLOPES = STATE.word(_POINT, ZONES)  # usual in N beats: the quantizer's scales
 RHYTHM_BEATS = STATE.word(_BEATS)  # intervals that RHYTHM has seen, up to 64
 ANSWER = STATE.word(_ODDS, MOST_ANSWERS)  # of the last network asked, which are:
-BEAT_ANSWER = AF_ANSWER = V_ANSWER = VF_ANSWER = ANSWER
+QRS_ANSWER = AF_ANSWER = V_ANSWER = VF_ANSWER = ANSWER
 S_ANSWER = MOTION_ANSWER = ANSWER + 1
 ARTEFACT_ANSWER = ANSWER + 2
 CALM = STATE.word(_BEATS)  # in a row that were familiar, up to 8
@@ -257,14 +261,14 @@ BEAT_TIMES = STATE.word(SAMPLES, RECENT)  # newest first
 # Evidence: what the networks may be shown. Each word has at most 21 bits.
 FIRST_EVIDENCE = STATE.skip_to(180)
 ELAPSED = STATE.word(_INTERVAL)  # since THIS
-LEVEL = STATE.word(_SIZE)  # the ENERGY of recent beats
-NOISE_LEVEL = STATE.word(_SIZE)  # the ENERGY of recent peaks that were not beats
+BEAT_ENERGY = STATE.word(_SIZE)  # the ENERGY of recent beats
+NOISE_ENERGY = STATE.word(_SIZE)  # the ENERGY of recent peaks that were not beats
 RIVAL_SINCE = STATE.word(_SIZE)  # the highest of those since THIS
 EXPECTED = STATE.word(_INTERVAL)  # between sinus beats
-RR_SUM = STATE.word(_INTERVAL)  # the mean of those before and after THIS
+RR_MEAN = STATE.word(_INTERVAL)  # the mean of those before and after THIS
 AF_ODDS = STATE.word(_ODDS)
 MOTION_ODDS = STATE.word(_ODDS)
-BEATS_SEEN = STATE.word(Unit(FULL_RATE))
+BEATS_SEEN = STATE.word(Unit(FULL_RATE))  # up to that many
 MATCH_NORMAL = STATE.word(_DISTANCE)  # between the QRS complexes of MATCH and NORMAL
 MATCH_P = STATE.word(_DISTANCE)  # between their P waves
 MATCH_OWN_P = STATE.word(_DISTANCE)  # of each of those from a flat line

@@ -33,7 +33,7 @@ def blend(s: ptr32, words: int, to: int, source: int, rate: int) -> int:
     while words:
         words -= 1
         x = s[words + to]
-        x += (s[words + source] - x) * rate + FULL_RATE // 2 >> 8
+        x += (s[words + source] - x) * rate + FULL_RATE // 2 >> RATE_BITS
         s[words + to] = x
     return 0
 
@@ -90,6 +90,8 @@ def match(s: ptr32, beat: int) -> int:
 def _fade(s: ptr32) -> int:
     """Age every template by a beat. Return the one that can best be spared."""
     rarest = BANK
+    if s[NORMAL_AT] == BANK and s[BANK + COUNT]:
+        rarest += RECORD_WORDS
     for template in range(BANK, BANK_END, RECORD_WORDS):
         s[template + SHARE] -= (s[template + SHARE] + 31) >> 5
         s[template + COUNT] -= s[template + COUNT] >> 8

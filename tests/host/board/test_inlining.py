@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ecgwear.board.inlining import InlineError
+from ecgwear.board.inlining import BuildError
 from ecgwear.board.shrink import shrink
 
 HELPERS = """
@@ -57,7 +57,7 @@ _NAMES = st.sampled_from(["a", "b", "x", "y"])
 def _compound(inner):
     forms = [
         *("({} + {})", "({} - {})", "(FAR - {} - ({} - 2))", "(-{} + s[{} & 3])", "min({}, {})"),
-        *("max({}, abs({}))", "twice({} - {})", "load(s, {} + {})", "bounded({}, {})"),
+        *("max(~{}, abs({}))", "twice({} - {})", "load(s, {} + {})", "bounded({}, {})"),
         *("swapped({}, {})", "swapped(y={}, x={})", "summed(s, {} - {})"),
     ]
     return st.builds(str.format, st.sampled_from(forms), inner, inner)
@@ -112,8 +112,28 @@ def test_a_built_kernel_does_the_same_and_calls_nothing(statements, numbers):
 )
 def test_what_cannot_be_written_out_stops_the_build(statement, cause):
     find = "@inline\ndef find(s):\n    for x in s:\n        return x\n"
-    with pytest.raises(InlineError, match=cause):
+    with pytest.raises(BuildError, match=cause):
         shrink(f"{HELPERS}{find}def f(s, x):\n    {statement}", core=True)
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("def move(): pass\ndef f(s): push(s, 1, 2, 3)", "another function"),
+        ("def f(s, move): push(s, 1, 2, 3)", "hides move"),
+        ("RECENT: int = 4", "twice"),
+        ("_A = 1\nif len(''): _A = 2", "twice"),
+        ("from ecgcore.intervals.state import HISTORY", "twice"),
+        ("def f(): return NETWORKS[0]", "would not know"),
+        ("@glue\ndef f(h: ptr16): return h[0]", "half-words"),
+        ("@glue\ndef f(s): close(s, lasting=True)", "keywords"),
+        ("def f(s): _a = 1", "needs the name"),
+    ],
+)
+def test_what_the_board_would_read_otherwise_stops_the_build(source, cause):
+    head = "from ecgcore.monitor.state import *\nfrom ecgcore.monitor.templates import push\n"
+    with pytest.raises(BuildError, match=cause):
+        shrink(head + source)
 
 
 def test_another_modules_helper_brings_its_constants_and_what_it_calls():

@@ -9,13 +9,15 @@ _NOTHING = 0
 
 
 class Counter:
+    _extra = 0
+
     def __init__(self, first_value: int, step: int = 1) -> None:
         self._running_total, self._step = first_value, step
 
     def _advance(self) -> None:
-        self._running_total += self._step
+        self._running_total += self._step + self._extra
 
-    def take(self, offsets: Any) -> tuple:
+    def take(self, offsets: "Any") -> tuple:
         self._advance()
         return [self._running_total + offset + _NOTHING for offset in offsets], wire.MAGIC, MISSING
 """

@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 
 import ecgwear
 from ecgcore import events, intervals
-from ecgcore.monitor import Monitor, state
+from ecgcore.monitor import Monitor, state, templates
 from ecgcore.tables import TableError
 from ecgwear.analysis.detection import StreamDetector
+from ecgwear.models import store
+from ecgwear.models.beats import export
 from ecgwear.records.recording import digitize
 from tests.shared.monitor import rig
 from tools import unix_port, xtensa
@@ -157,3 +159,20 @@ def test_a_short_or_long_table_is_refused(length):
 def test_other_rates_are_refused(fs):
     with pytest.raises(ValueError, match="125 to 1000"):
         rig.new_monitor(fs)
+
+
+def test_a_network_with_too_few_answers_is_refused():
+    model = export.from_stored(store.load(export.SHIPPED))
+    with pytest.raises(TableError):
+        Monitor(
+            memoryview(export.table(model | {"beat": model["qrs"]})), 360000, events.new_outbox()
+        )
+
+
+def test_a_new_shape_never_takes_the_normal_template():
+    s = rig.new_monitor()[0].state
+    s[state.BANK + state.COUNT : state.BANK_END : state.RECORD_WORDS] = 9000
+    s[state.BANK + state.COUNT] = 5000
+    s[state.THIS + state.MISFIT] = 2 * state.SAME
+    templates.enrol(s)
+    assert s[state.MATCH_AT] != s[state.NORMAL_AT] == state.BANK

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcore.monitor.network import check
-from ecgcore.monitor.state import EVEN, NAT, NETWORKS, TABLE_VERSION
+from ecgcore.monitor.state import ANSWERS, EVEN, NAT, NETWORKS, TABLE_VERSION
 from ecgcore.tables import TableError
 from ecgwear.errors import EcgwearError
 from ecgwear.models import store
@@ -17,7 +17,7 @@ SHIPPED = store.SHIPPED / "beats.npz"
 
 Model = dict[str, Network]
 
-_OUTPUTS = dict(zip(NETWORKS, (1, 3, 1, 2), strict=True))
+_OUTPUTS = dict(zip(NETWORKS, ANSWERS, strict=True))
 
 
 def to_stored(model: Model, meta: dict[str, Any]) -> store.Stored:
