@@ -129,7 +129,7 @@ def shrink(source: str, core: bool = False) -> str:
     for node in tree.body:
         if isinstance(node, ast.ClassDef):
             _shorten_members(node)
-    _drop_unused_imports(tree)
     _check_constants(tree)
+    _drop_unused_imports(tree)
     _keep_pairs_bare(tree)
     return ast.unparse(ast.fix_missing_locations(tree))

@@ -195,7 +195,12 @@ def final_lessons(
     """Go through the rounds, and return what the last one saw."""
     models = [
         {
-            name: blank(inputs.names(name), slots, np.ones((1, len(slots)), np.int32), (1,))
+            name: blank(
+                inputs.names(name),
+                slots,
+                np.ones((1, len(slots)), np.int32),
+                RECIPES[name].units[-1:],
+            )
             for name, slots in SLOTS.items()
         }
     ]
