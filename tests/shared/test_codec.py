@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgcore import codec
-from ecgwear.evaluation import splits
 from ecgwear.protocol.packed import unpack
 from ecgwear.records.card import for_board
 from ecgwear.records.reader import read
+from ecgwear.training import splits
 from tests.boards import example
 from tools import unix_port, xtensa
 from tools.bench.board import packed_bits
@@ -120,6 +120,6 @@ def test_viper_and_xtensa_pack_as_numba_does(tool, kind):
 
 def test_batched_frames_take_under_4_5_bits_a_sample(database):
     records = [
-        for_board(read(database("mitdb") / str(name)))[0].samples for name in splits.DS2[::3]
+        for_board(read(database("mitdb").parent / name))[0].samples for name in splits.DS2[::3]
     ]
     assert np.mean([packed_bits(samples[:100_000]) for samples in records]) < 4.5

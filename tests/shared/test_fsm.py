@@ -11,9 +11,9 @@ from sleepecg import get_toy_ecg
 from ecgcore import events, fsm
 from ecgcore.tables import TableError
 from ecgwear.models import export
-from ecgwear.models.antidictionary import machine, quantizer
 from ecgwear.models.antidictionary.export import Model
 from ecgwear.models.antidictionary.ratio import RatioTrace
+from ecgwear.training.antidictionary import machine, quantizer
 from tools import unix_port, xtensa
 
 GAP = -32768

@@ -23,7 +23,7 @@ from tools.rig import host_rows
 
 
 def counts(seconds=60, fs=250, gain=1000, offset=0, **shape):
-    return np.rint(marked_ecg(seconds, fs, **shape).leads[0] * gain + offset).astype(np.int16)
+    return np.rint(marked_ecg(seconds, fs, **shape).signal * gain + offset).astype(np.int16)
 
 
 def detect(samples, fs=250, gain=1000, **choices):

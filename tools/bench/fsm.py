@@ -8,8 +8,8 @@ from ecgcore import events, fsm
 from ecgwear.cli import output
 from ecgwear.evaluation.thesis import protocol
 from ecgwear.models import export
-from ecgwear.models.antidictionary import corpus, quantizer
-from ecgwear.models.antidictionary.selection import Selector, se_plus_sp
+from ecgwear.training.antidictionary import corpus, quantizer
+from ecgwear.training.antidictionary.selection import Selector, se_plus_sp
 from tools import unix_port, xtensa
 from tools.bench import cpu_seconds
 

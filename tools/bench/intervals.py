@@ -6,40 +6,19 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgcore import events
 from ecgcore.intervals import average, decode
 from ecgwear.analysis.detection import StreamDetector
 from ecgwear.cli import output
-from ecgwear.models import export, store
-from ecgwear.models.intervals import board, frames
-from ecgwear.models.intervals.model import SHIPPED_PEAKS, SHIPPED_WAVES, DeviceModel
+from ecgwear.models import export
 from ecgwear.records import places
 from ecgwear.records.card import for_board
-from ecgwear.records.reader import read
 from ecgwear.sim import setups
 from tools import xtensa
 from tools.bench import cpu_seconds
+from tools.retrain import Run
+from tools.retrain.intervals import say_agreement
 
 _TICK_S = 0.006
-
-
-def agreement(samples: NDArray[np.int16], fs: float) -> tuple[list[float], list[bool]]:
-    """For each average that the board reports: how far, in ms, floating point puts each boundary
-    from the board's, and whether it puts each peak on the same frame. A boundary or peak that only
-    one of them has counts as infinitely far, or as another."""
-    waves, peaks = (DeviceModel.unpack(store.load(p)) for p in (SHIPPED_WAVES, SHIPPED_PEAKS))
-    detector, piece = StreamDetector(fs), round(10 * fs)
-    apart_ms: list[float] = []
-    same: list[bool] = []
-    for start in range(0, len(samples), piece):
-        if events.INTERVALS in detector.feed(samples[start : start + piece])[:, 0]:
-            whole = board.decoded(detector.core.state, detector.core.memory)
-            entered, boundaries = waves.waves(whole.beat, board.averaged(detector.core)[1])
-            apart = np.nan_to_num(np.abs(boundaries - whole.boundaries), nan=np.inf)
-            apart_ms += list(apart[entered + whole.entered > 0] * frames.FRAME_MS)
-            labelled = peaks.peaks(whole.beat, entered)
-            same += list((labelled == whole.peaks)[labelled + whole.peaks > 0])
-    return apart_ms, same
 
 
 def tick_costs(
@@ -65,13 +44,8 @@ def _native_bytes(*modules: ModuleType) -> int:
 
 
 def main() -> None:
-    if qtdb := places.find_folder("qtdb"):
-        found = [agreement(for_board(read(p))[0].samples, 250) for p in places.records_in(qtdb)]
-        apart_ms, same = (np.concatenate(part) for part in zip(*found, strict=True))
-        output.say(
-            f"QTDB, integer against floating point: {np.mean(apart_ms <= 4):.2%} of "
-            f"{len(apart_ms):,} boundaries within 4 ms, {same.mean():.2%} of {len(same):,} peaks"
-        )
+    if places.find_folder("qtdb"):
+        say_agreement(Run())
     digital, fs = for_board(setups.example_recording())
     monitor, own = tick_costs(digital.samples, fs, 16, 25.1)
     output.table(

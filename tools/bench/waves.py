@@ -5,43 +5,49 @@ import tracemalloc
 import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ecgwear.analysis.delineation import MARKS, delineate
 from ecgwear.cli import output, wave_tables
-from ecgwear.evaluation.expert_waves import MarkedLead
 from ecgwear.evaluation.wave_scores import HEADLINE, POINTS, describe, errors_ms
-from ecgwear.evaluation.wave_training import excerpt, read_records
+from ecgwear.models.arrays import Floats, bridge
 from ecgwear.records.reader import read
+from ecgwear.training.wave_marks import MarkedLead, excerpt, read_records
 
-Signal = NDArray[np.float64]
-Method = Callable[[Signal, float], dict[str, Signal]]
+Method = Callable[[Floats, float], dict[str, Floats]]
 
 _NEUROKIT_NAMES = ("ECG_P_Onsets", "ECG_R_Onsets", "ECG_R_Offsets", "ECG_T_Offsets")
 _EVERY_NTH_RECORD = 3
 
 
-def ours(signal: Signal, fs: float) -> dict[str, Signal]:
+def ours(signal: Floats, fs: float) -> dict[str, Floats]:
     beats = delineate(signal, fs)
     return {point: getattr(beats, point) for point in HEADLINE}
 
 
-def neurokit(signal: Signal, fs: float, method: str) -> dict[str, Signal]:
+def neurokit_marks(signal: Floats, fs: float, method: str) -> dict[str, Any]:
+    """Its default cleaning and R peaks, then `method`. It takes no NaN, so gaps are bridged."""
     import neurokit2
 
     with warnings.catch_warnings(action="ignore"):
-        clean = neurokit2.ecg_clean(signal, round(fs))
-        peaks = neurokit2.ecg_peaks(clean, round(fs))[1]["ECG_R_Peaks"]
+        clean = neurokit2.ecg_clean(bridge(signal), round(fs))
+        _, found = neurokit2.ecg_peaks(clean, round(fs))
         try:
-            found = neurokit2.ecg_delineate(clean, peaks, round(fs), method=method)[1]
-        except (ValueError, IndexError):  # too few beats for it: the marks count as not found
-            found = dict.fromkeys(_NEUROKIT_NAMES, ())
-    return {p: np.array(found[n], float) for p, n in zip(HEADLINE, _NEUROKIT_NAMES, strict=True)}
+            _, waves = neurokit2.ecg_delineate(clean, found["ECG_R_Peaks"], round(fs), method)
+        except (ValueError, LookupError, ZeroDivisionError):  # its waves count as missed
+            waves = {}
+    return waves | found
 
 
-def seconds(method: Method, signal: Signal, fs: float) -> float:
+def neurokit(signal: Floats, fs: float, method: str) -> dict[str, Floats]:
+    found = neurokit_marks(signal, fs, method)
+    names = zip(HEADLINE, _NEUROKIT_NAMES, strict=True)
+    return {point: np.array(found.get(name, ()), float) for point, name in names}
+
+
+def seconds(method: Callable[[Floats, float], object], signal: Floats, fs: float) -> float:
     """Warmed on a short piece, since the slowest peer takes too long to run twice."""
     method(signal[: round(20 * fs)], fs)
     times: list[float] = []
@@ -53,7 +59,7 @@ def seconds(method: Method, signal: Signal, fs: float) -> float:
 
 
 def accuracy(method: Method, leads: list[MarkedLead]) -> list[str]:
-    errors: dict[str, list[Signal]] = {point: [] for point in HEADLINE}
+    errors: dict[str, list[Floats]] = {point: [] for point in HEADLINE}
     for lead in leads:
         for point, found in method(lead.signal, lead.fs).items():
             kind, side = POINTS[point]
@@ -61,13 +67,15 @@ def accuracy(method: Method, leads: list[MarkedLead]) -> list[str]:
     return [wave_tables.error_cell(describe(np.concatenate(parts))) for parts in errors.values()]
 
 
-def working_megabytes(signal: Signal, fs: float) -> tuple[float, float]:
-    """The peak of what is allocated beyond the signal, and the size of the result."""
+def working_megabytes(
+    method: Callable[[Floats, float], object], signal: Floats, fs: float
+) -> float:
+    """The peak of what is allocated beyond the signal."""
     tracemalloc.start()
-    beats = delineate(signal, fs)
+    method(signal, fs)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return peak / 1e6, len(beats) * (len(MARKS) + 2) * 8 / 1e6
+    return peak / 1e6
 
 
 def main() -> None:
@@ -81,7 +89,7 @@ def main() -> None:
     rows = []
     for database in ("qtdb", "ludb"):
         marked = read_records([database], all_leads=False, jobs=1)[::_EVERY_NTH_RECORD]
-        leads = [excerpt(found.lead) for found in marked]
+        leads = [excerpt(found[0]) for found in marked]
         for name, method in methods.items():
             speed = f"{times[name]:.2f}", f"{times[name] / times['ecgwear']:.1f}"
             rows.append([name, *speed, database, *accuracy(method, leads)])
@@ -98,6 +106,7 @@ def main() -> None:
     for repeats in (1, 10):
         signal = np.tile(record.signal, repeats)
         taken = seconds(ours, signal, record.fs)
-        sizes = (f"{size:.1f}" for size in working_megabytes(signal, record.fs))
+        result = len(delineate(signal, record.fs)) * (len(MARKS) + 2) * 8 / 1e6
+        sizes = f"{working_megabytes(delineate, signal, record.fs):.1f}", f"{result:.1f}"
         rows.append([f"{len(signal) / record.fs / 3600:.1f} h", f"{taken:.2f}", *sizes])
     output.table("Growth with length", ["Length", "Seconds", "Peak MB", "Result MB"], rows)

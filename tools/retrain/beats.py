@@ -1,99 +1,129 @@
-"""Retrain or score the shipped monitor.
+"""Train the shipped monitor, score it, and cross-validate its recipe with an ablation."""
 
-python -m tools.retrain.beats            # retrain the shipped model
-python -m tools.retrain.beats score      # the shipped model, record by record
-python -m tools.retrain.beats validate   # cross-validation by record, and the ablation
-"""
-
-import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-
-from threadpoolctl import threadpool_limits
+from typing import Any
 
 from ecgwear.cli import output
-from ecgwear.models import store
+from ecgwear.cli.commands.beats import print_scores
+from ecgwear.evaluation import beats, episodes, monitor
+from ecgwear.evaluation.beats import Score
+from ecgwear.jobs import batch
 from ecgwear.models.beats import export
-from ecgwear.models.beats.export import Model
-from ecgwear.training.beats import rounds as training
-from tools.retrain import beat_corpus as corpus
-from tools.retrain import beat_scores as scores
+from ecgwear.training import one_thread
+from ecgwear.training.beats import corpus, rounds
+from ecgwear.training.splits import AFDB, CUDB, DS1, DS2, NSTDB, SVDB, assign_folds
+from tools.retrain import Run, main
 
+_FOLDS = 3
+_IN_TIME_S = 15
+_ALL = "all evidence"
 # What the beat network goes without, in each row of the ablation.
-ABLATIONS = {
-    "Timing alone": ("shape", "antidictionary"),
-    "Timing and antidictionary": ("shape",),
-    "Timing and shape": ("antidictionary",),
+_ABLATIONS = {
+    "timing alone": ("shape", "antidictionary"),
+    "timing and antidictionary": ("shape",),
+    "timing and shape": ("antidictionary",),
 }
 
 
-def _lessons(records: Sequence[str], description: str) -> dict[str, training.Lessons]:
+def _lessons(records: Sequence[str], description: str) -> dict[str, rounds.Lessons]:
     examples = [corpus.example(record) for record in records]
     progress = partial(output.track, description=description)
-    return training.final_lessons(examples, corpus.noise(), {}, progress)
+    return rounds.final_lessons(examples, corpus.noise(), {}, progress)
 
 
-def retrain() -> None:
-    model = training.fit_all(_lessons(corpus.TRAINING, "Training"), {})
-    lost = training.quantisation(model, [corpus.example(record) for record in corpus.DS1])
-    meta = {"records": corpus.TRAINING, "quantisation": lost}
-    store.save(export.SHIPPED, export.to_stored(model, meta))
-    output.say(f"Wrote {export.SHIPPED}: {len(export.table(model)):,} bytes of tables.")
+def _say_gross(title: str, groups: dict[str, list[Score]]) -> None:
+    rows = []
+    for name, members in groups.items():
+        total = beats.gross(members).summary()
+        pairs = [f"{total[k + '_se']:.2f}/{total[k + '_pp']:.2f}" for k in ("qrs", "veb", "sveb")]
+        af = total["rhythms"].get("atrial_fibrillation", {})
+        marked = af.get("reference_episodes") and "svdb" not in name
+        rows.append(
+            (name, *pairs, f"{af['duration_se']:.2f}/{af['duration_sp']:.2f}" if marked else "-")
+        )
+    output.table(title, ("", "QRS Se/+P", "VEB Se/+P", "SVEB Se/+P", "AF Se/Sp"), rows)
 
 
-def score() -> None:
-    table = export.section(store.load(export.SHIPPED))
-    found = {r: scores.run(r, table) for r in corpus.DS1 + corpus.DS2 + corpus.NSTDB}
-    scores.print_records("DS2: never trained on", found, corpus.DS2)
-    scores.print_records("DS1: trained on", found, corpus.DS1)
-    scores.print_records("nstdb: its beats were trained on, its noise was not", found, corpus.NSTDB)
+def _say_atrial(overlaps: dict[str, episodes.Overlap]) -> None:
+    gross = sum(overlaps.values(), episodes.Overlap())
+    rows = [
+        (name, *(f"{ratio.percent:.2f}" for ratio in overlap.statistics().values()))
+        for name, overlap in (overlaps | {"Gross": gross}).items()
+    ]
+    output.table(
+        "Atrial fibrillation in afdb, cross-validated", ("Record", *gross.statistics()), rows
+    )
+
+
+def _say_ventricular(found: dict[str, tuple[list[float], int]]) -> None:
+    rows = [(r, " ".join(f"{s:.0f}" for s in own), false) for r, (own, false) in found.items()]
+    columns = ("Record", "Delay of each episode's alert, s", "Alerts outside episodes")
+    output.table("Ventricular fibrillation in cudb, cross-validated", columns, rows)
+    delays = [delay for own, _ in found.values() for delay in own]
+    output.say(
+        f"Alerted within {_IN_TIME_S} s: {sum(s <= _IN_TIME_S for s in delays)} of {len(delays)}. "
+        f"Alerts outside episodes: {sum(row[2] for row in rows)}.\n"
+    )
+
+
+@one_thread()
+def retrain(run: Run) -> None:
+    records = run.records(corpus.TRAINING, _FOLDS)
+    model = rounds.fit_all(_lessons(records, "Training"), {})
+    lost = rounds.quantisation(model, [corpus.example(r) for r in records if r in DS1])
+    run.save(export.SHIPPED, export.to_stored(model, {"records": records, "quantisation": lost}))
+
+
+def score(run: Run) -> None:
+    table = export.section(run.load(export.SHIPPED))
+    ds1, ds2, nstdb = (
+        {record: monitor.score(record, table) for record in run.records(records)}
+        for records in (DS1, DS2, NSTDB)
+    )
+    print_scores("DS2: never trained on", ds2)
+    print_scores("DS1: trained on", ds1)
+    print_scores("nstdb: its beats were trained on, its noise was not", nstdb)
     groups = {
-        "mitdb, 44 records": corpus.DS1 + corpus.DS2,
-        "DS2": corpus.DS2,
-        "DS2 without 232": [record for record in corpus.DS2 if record != "mitdb/232"],
-        "nstdb": corpus.NSTDB,
+        f"mitdb, {len(ds1 | ds2)} records": [*ds1.values(), *ds2.values()],
+        "DS2": [*ds2.values()],
+        "DS2 without 232": [found for record, found in ds2.items() if record != "mitdb/232"],
+        "nstdb": [*nstdb.values()],
     }
-    scores.print_gross("The shipped model", {n: [found[r] for r in g] for n, g in groups.items()})
-    false = sum(scores.false_fibrillations(found[record]) for record in corpus.DS2)
+    _say_gross("The model", groups)
+    fibrillation = beats.gross(ds2.values()).rhythms["ventricular_fibrillation"]
+    false = fibrillation.test_episodes - fibrillation.true_episodes
     output.say(f"False alerts of ventricular fibrillation in DS2: {false}")
 
 
-def validate() -> None:
-    """Each fold is trained from nothing. An ablation refits the beat network's last round."""
-    tables: dict[str, list[bytes]] = {name: [] for name in (*ABLATIONS, "All evidence")}
-    for fold in range(corpus.FOLDS):
-        records = [record for record in corpus.TRAINING if corpus.fold_of(record) != fold]
-        lessons = _lessons(records, f"Fold {fold + 1} of {corpus.FOLDS}")
-        model = training.fit_all(lessons, {})
-        others: Model = {name: model[name] for name in model if name != "beat"}
-        tables["All evidence"].append(export.table(model))
-        for name, without in ABLATIONS.items():
-            tables[name].append(export.table(training.fit_all(lessons, others, without)))
-    report(tables)
+@one_thread()
+def _fold_tables(records: Sequence[str]) -> dict[str, bytes]:
+    """A model trained from nothing. An ablation refits its beat network's last round."""
+    lessons = _lessons(records, "Training a fold")
+    models = {_ALL: rounds.fit_all(lessons, {})}
+    others = {name: network for name, network in models[_ALL].items() if name != "beat"}
+    models |= {row: rounds.fit_all(lessons, others, cut) for row, cut in _ABLATIONS.items()}
+    return {row: export.table(model) for row, model in models.items()}
 
 
-def report(tables: dict[str, list[bytes]]) -> None:
-    groups = {"DS1": corpus.DS1, "svdb": corpus.SVDB, "nstdb": corpus.NSTDB}
-    gross = {}
-    for name, folds in tables.items():
-        for group, records in groups.items():
-            found = {r: scores.run(r, folds[corpus.fold_of(r)]) for r in records}
-            gross[f"{group}: {name.lower()}"] = list(found.values())
-            if name == "All evidence":
-                scores.print_records(f"{group}, cross-validated", found, records)
-    folds = tables["All evidence"]
-    scores.print_atrial({r: folds[corpus.fold_of(r)] for r in corpus.AFDB})
-    scores.print_ventricular({r: folds[corpus.fold_of(r)] for r in corpus.CUDB})
-    scores.print_gross("Cross-validated, with the ablation", dict(sorted(gross.items())))
+def validate(run: Run) -> None:
+    records = run.records(corpus.TRAINING + NSTDB, _FOLDS)
+    fold_of = dict(zip(records, assign_folds(records, _FOLDS), strict=True))
+    seen = [[r for r in records if fold_of[r] != k and r not in NSTDB] for k in range(_FOLDS)]
+    tables = batch.map(_fold_tables, seen, run.jobs)
 
+    def held_out(job: Callable[[str, bytes], Any], group: list[str], row: str) -> dict[str, Any]:
+        return {r: job(r, tables[fold_of[r]][row]) for r in group if r in fold_of}
 
-def main() -> None:
-    jobs = {"retrain": retrain, "score": score, "validate": validate}
-    parser = argparse.ArgumentParser(description="Retrain or score the shipped monitor.")
-    parser.add_argument("job", nargs="?", default="retrain", choices=jobs)
-    with threadpool_limits(1):
-        jobs[parser.parse_args().job]()
+    gross: dict[str, list[Score]] = {}
+    for name, group in {"DS1": DS1, "svdb": SVDB, "nstdb": NSTDB}.items():
+        found = {row: held_out(monitor.score, group, row) for row in tables[0]}
+        print_scores(f"{name}, cross-validated", found[_ALL])
+        gross |= {f"{name}: {row}": list(scores.values()) for row, scores in found.items()}
+    _say_atrial(held_out(monitor.atrial_overlap, AFDB, _ALL))
+    _say_ventricular(held_out(monitor.fibrillation_delays, CUDB, _ALL))
+    _say_gross("Cross-validated, with the ablation", gross)
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, retrain, score=score, validate=validate)

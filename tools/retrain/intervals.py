@@ -1,80 +1,67 @@
-"""Retrain the board's shipped wave and peak models, and print their cross-validated scores.
+"""Train the board's shipped wave and peak models, and cross-validate its intervals."""
 
-python -m tools.retrain.intervals [--scores-only | --model-only] [--jobs N]
-"""
-
-import argparse
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
 from ecgwear.cli import output
-from ecgwear.evaluation import device_intervals, wave_training
-from ecgwear.evaluation.expert_waves import FOLDS, MarkedLead, assign_folds
-from ecgwear.jobs import batch
-from ecgwear.models import export, store
-from ecgwear.models.intervals.export import table
+from ecgwear.evaluation import device_intervals
+from ecgwear.evaluation.wave_scores import in_noise
 from ecgwear.models.intervals.model import SHIPPED_PEAKS, SHIPPED_WAVES, DeviceModel
-from ecgwear.models.intervals.templates import Template
-from ecgwear.models.intervals.training import train_waves
+from ecgwear.records.card import for_board
 from ecgwear.records.reader import read
+from ecgwear.training.intervals.peaks import train_peaks
+from ecgwear.training.intervals.waves import STEPS, train_waves
+from ecgwear.training.noise import read_noise
+from ecgwear.training.splits import QTDB
+from ecgwear.training.wave_marks import MarkedLead, cross_validate
+from tools.retrain import Run, main
 
-_NOISES = (("em", 12), ("ma", 12), ("em", 6))
+_NOISES = (("ma", 12), ("em", 12), ("em", 6))
 
 
-def say_scores(held_out: Sequence[tuple[MarkedLead, DeviceModel]]) -> None:
-    beats, rows = export.shipped_section(b"BEAT"), []
-    trials = [("qtdb", "", 0), ("ludb", "", 0), *(("qtdb", *noise) for noise in _NOISES)]
-    for database, noise_name, snr_db in trials:
-        noise = read(f"nstdb/{noise_name}", 0) if noise_name else None
-        expert, board = [], []
-        for lead, model in held_out:
-            if lead.database == database:
-                heard = wave_training.with_noise(lead, noise, snr_db) if noise else lead
-                tables = {b"BEAT": beats, b"WAVE": table(model)}
-                expert.append(device_intervals.expert_intervals(lead))
-                board.append(device_intervals.board_intervals(heard, tables))
-        name = f"{database} + {noise_name} at {snr_db} dB" if noise else database
-        for part, title in enumerate(("whole record", "marked beats")):
-            scores = device_intervals.summarise(np.array(expert), np.array(board)[:, part])
-            cells = [
-                f"{s['mae_ms']:.1f} ({s['bias_ms']:+.1f}) {s['answered']}/{s['records']}"
-                for s in scores.values()
-            ]
-            rows.append([f"{name}, {title}", *cells])
+def retrain(run: Run) -> None:
+    records = run.marked()
+    waves = train_waves(records, steps=run.steps(STEPS))
+    peaks = train_peaks(records, waves)
+    run.save(SHIPPED_WAVES, waves.pack())
+    run.save(SHIPPED_PEAKS, peaks.pack())
+
+
+def say_agreement(run: Run) -> None:
+    models = [DeviceModel.unpack(run.load(path)) for path in (SHIPPED_WAVES, SHIPPED_PEAKS)]
+    signals = (for_board(read(record)) for record in run.records(QTDB))
+    found = [device_intervals.agreement(digital.samples, fs, *models) for digital, fs in signals]
+    apart_ms, same = (np.concatenate(part) for part in zip(*found, strict=True))
+    output.say(
+        f"QTDB, integer against floating point: {np.mean(apart_ms <= 4):.2%} of "
+        f"{len(apart_ms):,} boundaries within 4 ms, {same.mean():.2%} of {len(same):,} peaks"
+    )
+
+
+def _rows(name: str, held_out: Iterable[tuple[MarkedLead, DeviceModel]]) -> Iterator[list[str]]:
+    expert, board = [], []
+    for lead, model in held_out:
+        expert.append(device_intervals.expert_intervals(lead))
+        board.append(device_intervals.board_intervals(lead, device_intervals.tables_of(model)))
+    for part, title in enumerate(("whole record", "marked beats")):
+        scores = device_intervals.summarise(np.array(expert), np.array(board)[:, part]).values()
+        cell = "{mae_ms:.1f} ({bias_ms:+.1f}) {answered}/{records}"
+        yield [f"{name}, {title}", *map(cell.format_map, scores)]
+
+
+def validate(run: Run) -> None:
+    held_out = cross_validate(run.marked(), partial(train_waves, steps=run.steps(STEPS)), run.jobs)
+    qtdb, ludb = ([p for p in held_out if p[0].database == name] for name in ("qtdb", "ludb"))
+    rows = [*_rows("qtdb", qtdb), *_rows("ludb", ludb)]
+    for name, snr_db in _NOISES:
+        noise = read_noise(f"nstdb/{name}")
+        noisy = ((in_noise(lead, noise, snr_db), model) for lead, model in qtdb)
+        rows += _rows(f"qtdb + {name} at {snr_db} dB", noisy)
     title = "Mean absolute error in ms (bias), and records answered"
     output.table(title, ["Data", "PR", "QRS", "QT"], rows)
 
 
-def save_models(known: Sequence[Template]) -> None:
-    store.save(SHIPPED_WAVES, train_waves(known).pack())
-    store.save(SHIPPED_PEAKS, device_intervals.train_peaks(known).pack())
-    output.say(f"Wrote {SHIPPED_WAVES} and {SHIPPED_PEAKS.name}.")
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    part = parser.add_mutually_exclusive_group()
-    part.add_argument("--scores-only", action="store_true")
-    part.add_argument("--model-only", action="store_true")
-    parser.add_argument("--jobs", type=int)
-    arguments = parser.parse_args()
-    records = []
-    for database in ("qtdb", "ludb"):
-        found = wave_training.read_records([database], jobs=arguments.jobs)
-        records += sorted(found, key=lambda record: record.lead.name)
-    leads = [record.lead for record in records]
-    folds = assign_folds(leads)
-    known = [
-        (t, f) for r, f in zip(records, folds, strict=True) for t in device_intervals.templates([r])
-    ]
-    if not arguments.model_only:
-        parts = [[t for t, own in known if own != fold] for fold in range(FOLDS)]
-        models = batch.map(train_waves, parts, arguments.jobs)
-        say_scores([(lead, models[fold]) for lead, fold in zip(leads, folds, strict=True)])
-    if not arguments.scores_only:
-        save_models([template for template, _ in known])
-
-
 if __name__ == "__main__":
-    main()
+    main(__doc__, retrain, score=say_agreement, validate=validate)

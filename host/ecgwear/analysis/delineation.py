@@ -7,19 +7,17 @@ from os import PathLike
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ecgwear.errors import EcgwearError
 from ecgwear.models import store
+from ecgwear.models.arrays import Flags, Floats
 from ecgwear.models.markov.beats import find_beats
-from ecgwear.models.markov.model import FAMILIES, WaveModel
+from ecgwear.models.markov.model import FAMILIES, SHIPPED, WaveModel
 from ecgwear.records.annotations import Mark, write_annotations
 from ecgwear.records.files import atomic
 from ecgwear.records.recording import as_signal
 
-Floats = NDArray[np.float64]
-
-SHIPPED_MODEL = store.SHIPPED / "waves.npz"
 MARKS = tuple(f"{w}_{point}" for w in ("p", "qrs", "t", "u") for point in ("onset", "peak", "end"))
 INTERVALS = ("rr_ms", "pr_ms", "qrs_ms", "qt_ms", "qtc_bazett_ms", "qtc_fridericia_ms")
 RELIABLE_CONFIDENCE = 0.5
@@ -78,7 +76,7 @@ class Delineation:
         return self.qt_ms / np.cbrt(self.rr_ms / 1000)
 
     @property
-    def reliable(self) -> NDArray[np.bool_]:
+    def reliable(self) -> Flags:
         """False for a beat too noisy or too odd to measure."""
         return self.confidence >= RELIABLE_CONFIDENCE
 
@@ -104,7 +102,7 @@ def load_model(path: str | PathLike[str] | None = None) -> WaveModel:
 
 @functools.cache
 def _shipped() -> WaveModel:
-    return load_model(SHIPPED_MODEL)
+    return load_model(SHIPPED)
 
 
 def delineate(

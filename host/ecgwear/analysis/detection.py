@@ -85,7 +85,7 @@ class StreamDetector:
 
 def detect_recording(
     recording: Recording,
-    model: str | Path | None = None,
+    model: str | Path | dict[bytes, bytes] | None = None,
     mode: str | None = None,
     limits: Mapping[str, int] | None = None,
     intervals: bool = True,

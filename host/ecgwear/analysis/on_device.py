@@ -3,15 +3,15 @@
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ecgcore import events
+from ecgcore.intervals.state import CENTRE, FRAME_HZ, FRAMES
 from ecgwear.analysis.delineation import MARKS, Delineation
 from ecgwear.analysis.detection import StreamDetector
 from ecgwear.errors import EcgwearError
 from ecgwear.models import export
+from ecgwear.models.arrays import Floats
 from ecgwear.models.intervals import board
-from ecgwear.models.intervals.frames import CENTRE, FRAME_HZ, FRAMES
 from ecgwear.records.card import for_board
 from ecgwear.records.recording import INVALID, Recording
 
@@ -44,7 +44,7 @@ def _peak(found: board.Decoded, label: int, onset: float, end: float) -> float:
     return float(inside[np.argmax(np.abs(levels - np.linspace(levels[0], levels[-1], 64)))])
 
 
-def _marks_s(found: board.Decoded) -> NDArray[np.float64]:
+def _marks_s(found: board.Decoded) -> Floats:
     """In the order of MARKS, from a beat's index. The board marks no T onset and no U wave."""
     p_onset, p_end, onset, end, t_end = found.boundaries
     marks = [p_onset, _peak(found, 0, p_onset, p_end), p_end]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ecgwear.errors import EcgwearError
-from ecgwear.models.grammar.links import RATE_HZ
+from ecgwear.models.arrays import RATE_HZ, Floats, Ints
 from ecgwear.models.grammar.model import Labelled, PeakModel, load
 from ecgwear.models.grammar.rules import LABELS, NOISE, Q, S
 from ecgwear.records.files import atomic
@@ -22,7 +22,7 @@ _ROWS_A_WRITE = 1 << 16
 class Peaks:
     """Peaks in time order. `samples` index the signal; each of `labels` is P, Q, R, S or T."""
 
-    samples: NDArray[np.int64]
+    samples: Ints
     labels: NDArray[np.str_]
 
 
@@ -44,7 +44,7 @@ def check_rate(fs: float) -> None:
         raise EcgwearError(f"Peaks need {low} to {high} samples a second, not {fs:g}. Check --fs.")
 
 
-def place(found: Labelled, signal: NDArray[np.float64], fs: float) -> Peaks:
+def place(found: Labelled, signal: Floats, fs: float) -> Peaks:
     """The waves among the candidates, in the signal's own samples.
 
     Filtering moves a sharp peak a little, so Q, R and S go to the signal's own extreme nearby.

@@ -2,12 +2,15 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import typer
 
 from ecgwear.cli import output
 from ecgwear.errors import EcgwearError
+
+if TYPE_CHECKING:
+    from ecgwear.training.wave_marks import Record
 
 
 def refuse(context: typer.Context, *names: str) -> None:
@@ -19,29 +22,20 @@ def refuse(context: typer.Context, *names: str) -> None:
 
 
 def train_for_device(
-    family: str,
-    records: list[str],
-    out: Path,
-    reading: dict[str, Any],
-    json: bool,
-    seed: int,
-    steps: int | None = None,
+    family: str, marked: "list[Record]", out: Path, json: bool, seed: int, steps: int | None = None
 ) -> None:
-    from ecgwear.evaluation import device_intervals
-    from ecgwear.evaluation.wave_training import read_records
     from ecgwear.models import store
-    from ecgwear.models.intervals import export, training
+    from ecgwear.models.intervals.export import table
     from ecgwear.models.intervals.model import PEAK_FAMILY
+    from ecgwear.training.intervals import peaks, waves
 
-    marked = read_records(records, **reading)
-    known = device_intervals.templates(marked)
-    output.note(f"Training. Records: {len(marked)}. Average beats: {len(known)}.")
+    output.note(f"Training. Records: {len(marked)}.")
     if family == PEAK_FAMILY:
-        model = device_intervals.train_peaks(known, seed)
+        model = peaks.train_peaks(marked, seed=seed)
     else:
         progress = partial(output.track, description="Training")
-        model = training.train_waves(known, family, steps or training.STEPS, seed, progress)
-    size = len(export.table(model))
+        model = waves.train_waves(marked, family, steps or waves.STEPS, seed, progress)
+    size = len(table(model))
     store.save(out, model.pack())
     if json:
         result = {"family": family, "for_device": True, "records": len(marked), "file": out}

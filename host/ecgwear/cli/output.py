@@ -75,3 +75,8 @@ def track(items: Sequence[_T], description: str) -> Iterable[_T]:
     from rich.progress import track
 
     return track(items, description, console=err, transient=True, disable=not err.is_terminal)
+
+
+def number(value: float | None, style: str = ".1f") -> str:
+    """A table's cell: a dash for a figure that had nothing to count."""
+    return "-" if value is None or value != value else format(value, style)

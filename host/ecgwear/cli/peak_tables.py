@@ -10,7 +10,7 @@ Summaries = Mapping[str, Mapping[str, Any]]
 
 
 def percent(share: float | None) -> str:
-    return "-" if share is None or share != share else f"{100 * share:.1f}"
+    return output.number(share and 100 * share)
 
 
 def _accuracy(found: Mapping[str, Any]) -> str:
@@ -71,7 +71,7 @@ def say_comparison(title: str, rows: Summaries) -> None:
         return [
             _accuracy(found),
             percent(found.get("fewer_errors")),
-            f"{found['p']:.1g}" if "p" in found else "-",
+            output.number(found.get("p"), ".1g"),
             percent(paper.get("accuracy")),
             percent(paper.get("fewer_errors")),
             f"< {paper['p_below']}" if "p_below" in paper else "-",
@@ -82,3 +82,14 @@ def say_comparison(title: str, rows: Summaries) -> None:
         ["", "Accuracy", "Fewer errors", "p", "Paper: accuracy", "fewer errors", "p"],
         [[name, *cells(found)] for name, found in rows.items()],
     )
+
+
+def say_experiment(conditions: Mapping[str, Summaries]) -> None:
+    """Every table of `grammar_paper.results`."""
+    for condition, models in conditions.items():
+        for name, found in models.items():
+            say_confusion(f"{condition.title()}, {name}", found)
+    say_candidates({name: found["MLR"] for name, found in conditions.items()})
+    for say in (say_accuracy, say_peak_f1, say_comparison):
+        for condition, models in conditions.items():
+            say(condition.title(), models)

@@ -4,10 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ecgwear.cli import output
-
-
-def number(value: float, style: str = ".1f") -> str:
-    return "-" if value != value else format(value, style)
+from ecgwear.cli.output import number
 
 
 def error_cell(point: Mapping[str, float]) -> str:

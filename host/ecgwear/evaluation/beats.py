@@ -9,11 +9,14 @@ import numpy as np
 
 from ecgwear.errors import EcgwearError
 from ecgwear.evaluation import ec57, episodes
-from ecgwear.evaluation.splits import PACED
+from ecgwear.evaluation.pooling import Ratio
 from ecgwear.protocol import findings
 from ecgwear.records import finding_files
 from ecgwear.records.annotations import Annotations, read_annotations
 from ecgwear.records.reader import locate, read
+from ecgwear.training.beat_marks import RHYTHMS, beats_of, reference_of, spans_of
+
+_PACED = ("102", "104", "107", "217")
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Score:
     def summary(self) -> dict[str, Any]:
         """Plain data, with statistics in per cent."""
 
-        def percents(ratios: dict[str, ec57.Ratio]) -> dict[str, float]:
+        def percents(ratios: dict[str, Ratio]) -> dict[str, float]:
             return {name: ratio.percent for name, ratio in ratios.items()}
 
         return {
@@ -46,7 +49,7 @@ def gross(scores: Iterable[Score]) -> Score:
         sum((score.matrix for score in kept), np.zeros((len(ec57.ROWS),) * 2, np.int64)),
         {
             name: sum((score.rhythms[name] for score in kept), episodes.Overlap())
-            for name in episodes.RHYTHMS
+            for name in RHYTHMS
         },
     )
 
@@ -69,11 +72,11 @@ def score_marks(
     length: int | None,
     start_seconds: float = ec57.LEARNING_SECONDS,
 ) -> Score:
-    beats = ec57.beats_of(reference, fs), ec57.beats_of(test, fs)
+    beats = beats_of(reference, fs), beats_of(test, fs)
     stop = length or int(max(reference.samples.max(initial=0), test.samples.max(initial=0)))
     rhythms = {}
-    for name in episodes.RHYTHMS:
-        truth, found = (episodes.spans_of(marks, name, stop) for marks in (reference, test))
+    for name in RHYTHMS:
+        truth, found = (spans_of(marks, name, stop) for marks in (reference, test))
         rhythms[name] = episodes.overlap(truth, found, fs, round(start_seconds * fs), stop)
     return Score(ec57.compare(*beats, fs, length, start_seconds), rhythms)
 
@@ -93,12 +96,6 @@ def _extent(path: Path, lead: str | None, fs: float | None) -> tuple[float, int 
     if not 0 < rate < np.inf:
         raise EcgwearError(f"The rate is {rate}. Give --fs the samples per second, above 0.")
     return float(rate), header.sig_len
-
-
-def reference_of(record: str | Path, extension: str) -> Annotations:
-    """The annotations beside a record: `a.atr` serves both `a.hea` and `a.csv`."""
-    path = locate(record)
-    return read_annotations(path.with_suffix("") if path.is_file() else path, extension)
 
 
 def score_record(
@@ -128,4 +125,4 @@ def score_record(
             "Give --start-seconds 0."
         )
     score = score_marks(truth, marks, rate, length, start_seconds)
-    return Score(score.matrix, score.rhythms, path.name in PACED and "/" in truth.symbols)
+    return Score(score.matrix, score.rhythms, path.name in _PACED and "/" in truth.symbols)

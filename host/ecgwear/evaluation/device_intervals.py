@@ -1,68 +1,46 @@
-"""Training the board's models from annotated records, and scoring the board against the marks."""
+"""Scoring the board's intervals against experts' marks, and its integers against floats."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgcore import events
+from ecgwear.analysis.detection import StreamDetector
 from ecgwear.analysis.on_device import Tables, delineate_on_device
-from ecgwear.evaluation.expert_waves import UNMARKED, MarkedLead
-from ecgwear.evaluation.peak_reference import derive_qrs
-from ecgwear.evaluation.wave_training import MarkedRecord, examples_of
-from ecgwear.models import store
-from ecgwear.models.intervals import peak_training
-from ecgwear.models.intervals.model import SHIPPED_WAVES, DeviceModel
-from ecgwear.models.intervals.templates import Template, templates_of
+from ecgwear.evaluation.pooling import known_mean
+from ecgwear.models.arrays import Floats
+from ecgwear.models.export import shipped_section
+from ecgwear.models.intervals import board, frames
+from ecgwear.models.intervals.export import table
+from ecgwear.models.intervals.model import DeviceModel
+from ecgwear.models.markov.beats import END, ONSET
 from ecgwear.records.recording import Recording
+from ecgwear.training.beat_marks import MATCH_SECONDS
+from ecgwear.training.wave_marks import MarkedLead
 
 INTERVALS = ("pr_ms", "qrs_ms", "qt_ms")
 
-_LONGEST_PR_S = 0.5
-_NEAR_S = 0.15
 
-
-def templates(records: Sequence[MarkedRecord]) -> list[Template]:
-    return templates_of(examples_of(records))
-
-
-def train_peaks(
-    known: Sequence[Template], seed: int = 0, waves: DeviceModel | None = None
-) -> DeviceModel:
-    """P and T are as marked, and Q, R and S rule-derived. `waves` is by default the shipped one."""
-    waves = waves or DeviceModel.unpack(store.load(SHIPPED_WAVES))
-    return peak_training.train_peaks(known, waves, derive_qrs, seed)
-
-
-def _mean(values: NDArray[np.float64]) -> float:
-    known = values[np.isfinite(values)]
-    return float(known.mean()) if len(known) else np.nan
-
-
-def expert_intervals(lead: MarkedLead) -> NDArray[np.float64]:
+def expert_intervals(lead: MarkedLead) -> Floats:
     """The mean of each of INTERVALS over the marked beats, or NaN."""
-    waves = lead.waves
-    kinds = np.pad(waves.kind, 1, constant_values="")
-    onset, end = (
-        np.pad(np.where(marks == UNMARKED, np.nan, marks / lead.fs), 1)
-        for marks in (waves.onset, waves.end)
+    p, qrs, t = lead.beats() * 1000 / lead.fs
+    onset = qrs[:, ONSET]
+    return np.array(
+        [*map(known_mean, (onset - p[:, ONSET], qrs[:, END] - onset, t[:, END] - onset))]
     )
-    at = np.flatnonzero(kinds == "QRS")
-    pr = (onset[at] - onset[at - 1])[kinds[at - 1] == "P"]
-    qt = (end[at + 1] - onset[at])[kinds[at + 1] == "T"]
-    return 1000 * np.array([_mean(pr[pr < _LONGEST_PR_S]), _mean(end[at] - onset[at]), _mean(qt)])
 
 
-def board_intervals(lead: MarkedLead, tables: Tables) -> NDArray[np.float64]:
+def board_intervals(lead: MarkedLead, tables: Tables) -> Floats:
     """The means of INTERVALS over the whole record; then over the marked beats alone."""
     found = delineate_on_device(Recording(lead.name, lead.signal, lead.fs), tables)
     apart = np.abs(found.qrs_peak[:, None] - lead.waves.of("QRS").peak)
-    marked = apart.min(axis=1) < _NEAR_S * lead.fs
+    marked = (apart < MATCH_SECONDS * lead.fs).any(axis=1)
     values = [getattr(found, name) for name in INTERVALS]
-    return np.array([[_mean(v) for v in values], [_mean(v[marked]) for v in values]])
+    return np.array([[known_mean(v) for v in values], [known_mean(v[marked]) for v in values]])
 
 
-def summarise(expert: NDArray[np.float64], board: NDArray[np.float64]) -> dict[str, Any]:
+def summarise(expert: Floats, board: Floats) -> dict[str, Any]:
     """Both are records by INTERVALS. A record counts for an interval that the expert marked."""
     scores = {}
     for name, truth, found in zip(INTERVALS, expert.T, board.T, strict=True):
@@ -70,7 +48,33 @@ def summarise(expert: NDArray[np.float64], board: NDArray[np.float64]) -> dict[s
         scores[name] = {
             "records": len(errors),
             "answered": int(np.isfinite(errors).sum()),
-            "mae_ms": _mean(np.abs(errors)),
-            "bias_ms": _mean(errors),
+            "mae_ms": known_mean(np.abs(errors)),
+            "bias_ms": known_mean(errors),
         }
     return scores
+
+
+def agreement(
+    samples: NDArray[np.int16], fs: float, waves: DeviceModel, peaks: DeviceModel
+) -> tuple[list[float], list[bool]]:
+    """For each average that the board reports: how far, in ms, floating point puts each boundary
+    from the board's, and whether it puts each peak on the same frame. A boundary or peak that only
+    one of them has counts as infinitely far, or as another."""
+    detector, piece = StreamDetector(fs, tables_of(waves, peaks)), round(10 * fs)
+    apart_ms: list[float] = []
+    same: list[bool] = []
+    for start in range(0, len(samples), piece):
+        if events.INTERVALS in detector.feed(samples[start : start + piece])[:, 0]:
+            whole = board.decoded(detector.core.state, detector.core.memory)
+            entered, boundaries = waves.waves(whole.beat, board.averaged(detector.core)[1])
+            apart = np.nan_to_num(np.abs(boundaries - whole.boundaries), nan=np.inf)
+            apart_ms += list(apart[entered + whole.entered > 0] * frames.FRAME_MS)
+            labelled = peaks.peaks(whole.beat, entered)
+            same += list((labelled == whole.peaks)[labelled + whole.peaks > 0])
+    return apart_ms, same
+
+
+def tables_of(waves: DeviceModel, peaks: DeviceModel | None = None) -> Tables:
+    """The models behind the shipped monitor."""
+    tables = {b"BEAT": shipped_section(b"BEAT"), b"WAVE": table(waves)}
+    return tables | ({b"PEAK": table(peaks)} if peaks else {})

@@ -1,82 +1,17 @@
 """Beat-by-beat comparison by ANSI/AAMI EC57, giving the matrices that WFDB's `bxb` prints."""
 
-import math
-from dataclasses import dataclass
-
 import numpy as np
-from numpy.typing import NDArray
 
-from ecgwear.records.annotations import Annotations
+from ecgwear.evaluation.pooling import Ratio
+from ecgwear.models.arrays import Ints
+from ecgwear.training.beat_marks import MATCH_SECONDS, NEVER, Beats, Span
 
 ROWS = "NSVFQOX"
 COLUMNS = "nsvfqox"
 LEARNING_SECONDS = 300.0
-MATCH_SECONDS = 0.15
-CLASSES = {
-    symbol: name
-    for name, symbols in {"N": "NLRB", "S": "AaJSejn", "V": "VrE", "F": "F", "Q": "Q/f?"}.items()
-    for symbol in symbols
-}
-
-_NEVER = 1 << 62
-_SHUTDOWN_BITS = 0x30
-
-Matrix = NDArray[np.int64]
-Span = tuple[int, int]
 
 
-@dataclass(frozen=True)
-class Beats:
-    """The beats of an annotation file, and the spans in which it marks none."""
-
-    samples: list[int]
-    classes: list[str]
-    fibrillation: list[Span]
-    shutdown: list[Span]
-
-
-@dataclass(frozen=True)
-class Ratio:
-    hits: float
-    total: float
-
-    @property
-    def percent(self) -> float:
-        return 100 * self.hits / self.total if self.total else math.nan
-
-
-def beats_of(marks: Annotations, fs: float) -> Beats:
-    window = round(MATCH_SECONDS * fs)
-    beats = Beats([], [], [], [])
-    samples, symbols = marks.samples.tolist(), marks.symbols.tolist()
-    shut = [
-        symbol == "~" and subtype & _SHUTDOWN_BITS == _SHUTDOWN_BITS
-        for symbol, subtype in zip(symbols, marks.subtypes.tolist(), strict=True)
-    ]
-    last_seen = 0
-    onset = None
-    for at, (sample, symbol) in enumerate(zip(samples, symbols, strict=True)):
-        if onset is not None:
-            if symbol == "]":
-                beats.fibrillation.append((onset, sample))
-                onset, last_seen = None, sample
-        elif symbol == "[":
-            onset = sample
-        elif symbol in CLASSES:
-            beats.samples.append(sample)
-            beats.classes.append(CLASSES[symbol])
-            last_seen = sample
-        elif shut[at]:
-            if at + 1 == len(samples):
-                beats.shutdown.append((sample, _NEVER))
-            elif symbols[at + 1] == "~" and not shut[at + 1]:
-                beats.shutdown.append((sample, samples[at + 1]))
-            else:  # a lone mark stands for all the time between its neighbours
-                end = samples[at + 1] - window
-                beats.shutdown.append((min(last_seen + window, end), end))
-    if onset is not None:
-        beats.fibrillation.append((onset, _NEVER))
-    return beats
+Matrix = Ints
 
 
 def _within(spans: list[Span], sample: int) -> bool:
@@ -96,7 +31,7 @@ def compare(
     the record's `length`, the comparison ends with the reference.
     """
     window, start = round(MATCH_SECONDS * fs), round(start_seconds * fs)
-    truth, found = [*reference.samples, _NEVER, _NEVER], [*test.samples, _NEVER, _NEVER]
+    truth, found = [*reference.samples, NEVER, NEVER], [*test.samples, NEVER, NEVER]
     matrix = np.zeros((len(ROWS), len(COLUMNS)), np.int64)
 
     def count(row: str, column: str) -> None:
@@ -111,7 +46,7 @@ def compare(
     elif found[j] - start <= window and abs(truth[i] - found[j + 1]) < abs(truth[i] - found[j]):
         j += 1
 
-    while min(truth[i], found[j]) <= length if length else truth[i] != _NEVER:
+    while min(truth[i], found[j]) <= length if length else truth[i] != NEVER:
         apart = abs(truth[i] - found[j])
         if found[j] < truth[i]:
             rival = abs(truth[i] - found[j + 1])

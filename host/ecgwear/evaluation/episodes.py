@@ -3,21 +3,9 @@
 from dataclasses import astuple, dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ecgwear.evaluation.ec57 import Ratio
-from ecgwear.records.annotations import Annotations
-
-Spans = NDArray[np.int64]
-
-RHYTHMS = {
-    "atrial_fibrillation": ("(AFIB", "(AF"),
-    "ventricular_fibrillation": ("(VFL", "(VF"),
-    "ventricular_run": ("(VT",),
-    "supraventricular_run": ("(SVTA",),
-    "bigeminy": ("(B",),
-    "trigeminy": ("(T",),
-}
+from ecgwear.evaluation.pooling import Ratio
+from ecgwear.models.arrays import Ints
 
 
 @dataclass(frozen=True)
@@ -47,22 +35,7 @@ class Overlap:
         }
 
 
-def spans_of(marks: Annotations, rhythm: str, length: int) -> Spans:
-    """The episodes of one of RHYTHMS. Ventricular fibrillation may also be marked `[` to `]`."""
-    edges: list[int] = []
-    named = bracketed = False
-    for at in np.flatnonzero(np.isin(marks.symbols, ["+", "[", "]"])):
-        if marks.symbols[at] == "+":
-            named = marks.aux[at].strip() in RHYTHMS[rhythm]
-        elif rhythm == "ventricular_fibrillation":
-            bracketed = marks.symbols[at] == "["
-            named = named and bracketed
-        if (named or bracketed) != len(edges) % 2:
-            edges.append(int(marks.samples[at]))
-    return np.array(edges + [length] * (len(edges) % 2), np.int64).reshape(-1, 2)
-
-
-def overlap(reference: Spans, test: Spans, fs: float, start: int, stop: int) -> Overlap:
+def overlap(reference: Ints, test: Ints, fs: float, start: int, stop: int) -> Overlap:
     """Compare two lists of disjoint episodes between two samples. Any overlap is a match."""
     reference, test = (
         clipped[clipped[:, 1] > clipped[:, 0]]

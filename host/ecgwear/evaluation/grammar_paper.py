@@ -9,22 +9,23 @@ from typing import Any
 import numpy as np
 from scipy.stats import ttest_rel
 
-from ecgwear.errors import EcgwearError
-from ecgwear.evaluation import peak_training
-from ecgwear.evaluation.expert_waves import FOLDS, assign_folds
-from ecgwear.evaluation.peak_scores import Tally, score, summarise, total
-from ecgwear.evaluation.peak_training import PeakRecord
+from ecgwear.evaluation.peak_scores import Tally, in_field, noise_bank, score, summarise, total
+from ecgwear.evaluation.pooling import share
 from ecgwear.jobs import batch
-from ecgwear.models.grammar import training
 from ecgwear.models.grammar.model import ENCODERS, measure
 from ecgwear.models.grammar.rules import BEATS, PAPER
+from ecgwear.training import one_thread
+from ecgwear.training.grammar import training
+from ecgwear.training.grammar.examples import examples_of
+from ecgwear.training.splits import FOLDS, assign_folds
+from ecgwear.training.wave_marks import MarkedLead, Record, excerpt
 
-BASELINE = "chain CRF"
+BASELINE, DEFAULT = "chain CRF", "CRF-CFG, beat grammar"
 MODELS = {
     "MLR": ("mlr", None),
     BASELINE: ("crf", None),
     "CRF-CFG, paper's grammar": ("crf-cfg", PAPER),
-    "CRF-CFG, beat grammar": ("crf-cfg", BEATS),
+    DEFAULT: ("crf-cfg", BEATS),
 }
 
 # The paper's text gives the CRF-CFG's accuracy and its lead over the chain. MLR is only plotted.
@@ -43,24 +44,20 @@ Tallies = dict[tuple[str, str], list[Tally]]
 """By condition and model, a tally for each record."""
 
 
-def tabulate(records: Sequence[PeakRecord], features: str) -> training.Table:
-    leads = [record.leads for record in records]
-    return training.tabulate(leads, ENCODERS[features], np.random.default_rng(0))
-
-
+@one_thread()
 def run_fold(
-    records: Sequence[PeakRecord], table: training.Table, features: str, fold: int
+    leads: Sequence[MarkedLead], table: training.Table, features: str, fold: int
 ) -> Tallies:
     """Every model on the same features. None sees the records that it scores, or recorded noise."""
-    held_out = np.array(assign_folds([record.source for record in records])) == fold
+    held_out = np.array(assign_folds([lead.record for lead in leads])) == fold
     rng = np.random.default_rng(fold)
     data = training.encode(table, ENCODERS[features], np.flatnonzero(~held_out[table.records]), rng)
     models = {name: training.fit(data, *choice, rng) for name, choice in MODELS.items()}
     weights = np.hstack([model.weights for model in models.values()])
-    bank = peak_training.noise_bank()
+    bank = noise_bank()
     tallies: Tallies = defaultdict(list)
-    for record in compress(records, held_out):
-        conditions = {"lab": record.leads[0], "field": peak_training.in_field(record, bank)}
+    for lead in compress(leads, held_out):
+        conditions = {"lab": examples_of(lead), "field": in_field(lead, bank)}
         for condition, examples in conditions.items():
             measured = [measure(e.signal, e.fs, data.encoder, weights) for e in examples]
             for k, (name, model) in enumerate(models.items()):
@@ -70,15 +67,14 @@ def run_fold(
 
 
 def cross_validate(
-    records: Sequence[PeakRecord],
-    features: str,
-    spread: batch.Spread = batch.map,
+    records: Sequence[Record], features: str, spread: batch.Spread = batch.map
 ) -> list[Tallies]:
-    if len(set(assign_folds([record.source for record in records]))) < FOLDS:
-        raise EcgwearError(f"Cross-validation needs {FOLDS} records of one folder. Give more.")
-    peak_training.noise_bank()  # if it cannot be read, say so before minutes of training
-    table = tabulate(records, features)
-    return spread(partial(run_fold, records, table, features), range(FOLDS))
+    # Too few records, or noise that cannot be read, should fail before minutes of training.
+    assign_folds([leads[0].record for leads in records])
+    noise_bank()
+    table = training.tabulate(records, ENCODERS[features], np.random.default_rng(0))
+    scored = [excerpt(leads[0]) for leads in records]
+    return spread(partial(run_fold, scored, table, features), range(FOLDS))
 
 
 def compare(model: Sequence[Tally], baseline: Sequence[Tally]) -> dict[str, float]:
@@ -90,9 +86,8 @@ def compare(model: Sequence[Tally], baseline: Sequence[Tally]) -> dict[str, floa
     ours, theirs = pairs[np.isfinite(pairs).all(axis=1)].T
     tests = len(MODELS) * (len(MODELS) - 1) // 2
     p = ttest_rel(ours, theirs).pvalue if np.ptp(ours - theirs) else 1.0
-    errors = 1 - theirs.mean()
     return {
-        "fewer_errors": float((ours.mean() - theirs.mean()) / errors) if errors else float("nan"),
+        "fewer_errors": share(ours.mean() - theirs.mean(), 1 - theirs.mean()),
         "p": min(float(p) * tests, 1.0),
     }
 

@@ -9,26 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear.evaluation.expert_waves import MarkedLead
-from ecgwear.evaluation.wave_scores import Floats, describe, errors_ms
-from ecgwear.evaluation.wave_training import MarkedRecord, as_example, split
+from ecgwear.evaluation.wave_scores import describe, errors_ms
 from ecgwear.jobs import batch
-from ecgwear.models.markov.conditioning import RATE_HZ, Trace
+from ecgwear.models.arrays import RATE_HZ, Floats, Ints
+from ecgwear.models.markov.conditioning import Trace
 from ecgwear.models.markov.mixtures import Mixtures
 from ecgwear.models.markov.model import WaveModel
-from ecgwear.models.markov.states import (
-    BASELINE_1,
-    BASELINE_2,
-    QRS,
-    Example,
-    Labelled,
-    P,
-    T,
-    U,
-    label,
-)
-from ecgwear.models.markov.training import Recipe, assemble, label_all
+from ecgwear.models.markov.states import BASELINE_1, BASELINE_2, QRS, P, T, U
 from ecgwear.records.files import atomic
+from ecgwear.training import one_thread
+from ecgwear.training.markov.labels import Labelled, label
+from ecgwear.training.markov.mixtures import fit_mixtures
+from ecgwear.training.markov.training import Recipe, assemble, label_all
+from ecgwear.training.wave_marks import MarkedLead, Record, split
 
 RAW_HMM, WAVELET_HMM = "HMM, raw", "HMM, wavelet"
 MEDIAN_HMM, HSMM = "HMM, wavelet, median filter", "HSMM, wavelet"
@@ -49,7 +42,7 @@ class Trial:
     """One model on one held-out lead. Durations are the expert's, then the model's."""
 
     model: str
-    confusion: NDArray[np.int64]
+    confusion: Ints
     errors_ms: dict[str, Floats]
     durations_ms: dict[str, tuple[Floats, Floats]]
     log_likelihood: float
@@ -57,19 +50,20 @@ class Trial:
 
 
 def run_trials(
-    records: Sequence[MarkedRecord], wavelet: str, spread: batch.Spread = batch.map
+    records: Sequence[Record], wavelet: str, spread: batch.Spread = batch.map
 ) -> list[Trial]:
     """Five-fold cross-validation, by record, of the paper's four models."""
     folds = spread(partial(_run_fold, wavelet=wavelet), split(records))
     return [trial for fold in folds for trial in fold]
 
 
-def _run_fold(fold: tuple[list[Example], list[MarkedLead]], wavelet: str) -> list[Trial]:
-    examples, held_out = fold
+@one_thread()
+def _run_fold(fold: tuple[list[Record], list[MarkedLead]], wavelet: str) -> list[Trial]:
+    records, held_out = fold
     hmm = Recipe("hmm", Mixtures.KIND)
-    states, labelled = label_all(examples, hmm)
+    states, labelled = label_all(records, hmm)
     rng = np.random.default_rng(hmm.seed)
-    raw, encoded = Mixtures.fit(labelled, None, rng), Mixtures.fit(labelled, wavelet, rng)
+    raw, encoded = fit_mixtures(labelled, None, rng), fit_mixtures(labelled, wavelet, rng)
     models = {
         RAW_HMM: assemble(labelled, states, raw, hmm),
         WAVELET_HMM: assemble(labelled, states, encoded, hmm),
@@ -78,7 +72,7 @@ def _run_fold(fold: tuple[list[Example], list[MarkedLead]], wavelet: str) -> lis
     }
     trials = []
     for lead in held_out:
-        truth = label(as_example(lead), states)
+        truth = label(lead, states)
         trace = Trace(truth.leads[0], truth.valid)
         scores = {name: models[name].scores(trace) for name in (RAW_HMM, WAVELET_HMM)}
         for name, model in models.items():

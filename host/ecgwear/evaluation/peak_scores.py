@@ -1,21 +1,31 @@
 """Scores for peak labels: over candidates, as in the paper, and by wave against the true peaks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ecgwear.analysis.peak_labels import Peaks, place
-from ecgwear.models.grammar.examples import Example
-from ecgwear.models.grammar.links import RATE_HZ
-from ecgwear.models.grammar.model import Labelled
+from ecgwear.evaluation.pooling import share
+from ecgwear.jobs.batch import Item
+from ecgwear.models.arrays import RATE_HZ, Flags, Ints
+from ecgwear.models.grammar.model import Labelled, PeakModel
 from ecgwear.models.grammar.rules import LABELS, NOISE
+from ecgwear.records.recording import Recording
+from ecgwear.training.grammar.examples import Example, examples_of
+from ecgwear.training.grammar.rhythms import with_dropouts, with_noise
+from ecgwear.training.noise import at_snr, read_noise, recorded
+from ecgwear.training.wave_marks import MarkedLead
 
 TOLERANCE_S = 0.040
 WAVES = (*LABELS[:NOISE], "QRS")
 """QRS scores the R labels once more, against the expert's own mark instead of the rule's."""
+
+_FIELD_SNR_DB = (6, 12)
+
+NoiseBank = list[list[Recording]]
+"""For each kind of noise, its channels."""
 
 
 @dataclass(frozen=True)
@@ -23,12 +33,12 @@ class Tally:
     """`confusion` counts candidates by true and given label. `matches` has a row for each of WAVES:
     true peaks found, true peaks missed, and false ones."""
 
-    confusion: NDArray[np.int64]
-    matches: NDArray[np.int64]
+    confusion: Ints
+    matches: Ints
 
     @property
     def accuracy(self) -> float:
-        return _share(np.trace(self.confusion), self.confusion.sum())
+        return share(np.trace(self.confusion), self.confusion.sum())
 
 
 def total(tallies: Iterable[Tally]) -> Tally:
@@ -40,11 +50,7 @@ def total(tallies: Iterable[Tally]) -> Tally:
     return Tally(confusion, matches)
 
 
-def _share(part: float, whole: float) -> float:
-    return float(part / whole) if whole else float("nan")
-
-
-def _pair(true: NDArray[np.int64], given: NDArray[np.int64], reach: float) -> NDArray[np.bool_]:
+def _pair(true: Ints, given: Ints, reach: float) -> Flags:
     """Which of `given` pair off with a true peak. In time order, first come is the most pairs."""
     paired = np.zeros(len(given), np.bool_)
     free = 0
@@ -56,7 +62,7 @@ def _pair(true: NDArray[np.int64], given: NDArray[np.int64], reach: float) -> ND
     return paired
 
 
-def match_peaks(example: Example, found: Peaks) -> NDArray[np.int64]:
+def match_peaks(example: Example, found: Peaks) -> Ints:
     """`Tally.matches`. Nothing in a dropout counts, nor a stray peak outside the stretches."""
     rows = []
     for wave in WAVES:
@@ -83,9 +89,9 @@ def score(example: Example, found: Labelled) -> Tally:
     return Tally(confusion, match_peaks(example, place(found, example.signal, example.fs)))
 
 
-def f1_by_wave(matches: NDArray[np.int64]) -> dict[str, float]:
+def f1_by_wave(matches: Ints) -> dict[str, float]:
     return {
-        wave: _share(2 * hits, 2 * hits + missed + false)
+        wave: share(2 * hits, 2 * hits + missed + false)
         for wave, (hits, missed, false) in zip(WAVES, matches, strict=True)
     }
 
@@ -100,17 +106,43 @@ def summarise(records: Sequence[Tally]) -> dict[str, Any]:
     peaks = pooled.matches[:NOISE, :2].sum(axis=1)
     return {
         "records": count,
-        "accuracy": _share(accuracies.sum(), count),
+        "accuracy": share(accuracies.sum(), count),
         "standard_error": accuracies.std(ddof=1) / count**0.5 if count > 1 else float("nan"),
         "pooled_accuracy": pooled.accuracy,
         "candidates": int(true.sum()),
-        "noise_share": _share(true[NOISE], true.sum()),
+        "noise_share": share(true[NOISE], true.sum()),
         "peaks": dict(zip(LABELS, peaks.tolist(), strict=False)),
         "without_candidate": dict(zip(LABELS, (peaks - true[:NOISE]).tolist(), strict=False)),
         "candidate_f1": {
-            label: _share(2 * pooled.confusion[k, k], true[k] + given[k])
+            label: share(2 * pooled.confusion[k, k], true[k] + given[k])
             for k, label in enumerate(LABELS)
         },
         "peak_f1": f1_by_wave(pooled.matches),
         "confusion": pooled.confusion.tolist(),
     }
+
+
+def noise_bank() -> NoiseBank:
+    """The three noise records of the MIT-BIH Noise Stress Test Database."""
+    return [[read_noise(f"nstdb/{kind}", lead) for lead in (0, 1)] for kind in ("em", "ma", "bw")]
+
+
+def in_field(lead: MarkedLead, bank: NoiseBank) -> list[Example]:
+    """A lead's examples with equal powers of each kind of noise, and dropouts."""
+    rng, disturbed = lead.own_rng(), []
+    for example in examples_of(lead):
+        mix = np.zeros(len(example.signal))
+        for channels in bank:
+            piece = recorded(channels[int(rng.integers(len(channels)))], len(mix), lead.fs, rng)
+            mix += at_snr(piece, lead.fs, 1, 0)
+        disturbed.append(with_dropouts(with_noise(example, mix, rng.uniform(*_FIELD_SNR_DB)), rng))
+    return disturbed
+
+
+def score_record(
+    item: Item, read_lead: Callable[[str], MarkedLead], model: PeakModel, bank: NoiseBank | None
+) -> tuple[str, Tally]:
+    """A record's database, and the model's tally on it: in the field, if there is a `bank`."""
+    lead = read_lead(item.record)
+    examples = in_field(lead, bank) if bank else examples_of(lead)
+    return lead.database, total(score(e, model.label(e.signal, e.fs)) for e in examples)

@@ -1,16 +1,22 @@
 """Scoring wave marks against an expert's, pooled over records."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear.analysis.delineation import Delineation
-from ecgwear.evaluation.expert_waves import UNMARKED, MarkedLead, Waves
-
-Floats = NDArray[np.float64]
+from ecgwear.analysis.delineation import Delineation, delineate
+from ecgwear.evaluation.pooling import known_mean
+from ecgwear.jobs.batch import Item
+from ecgwear.models.arrays import Flags, Floats, Ints, nearest
+from ecgwear.models.markov.beats import END, ONSET
+from ecgwear.models.markov.model import WaveModel
+from ecgwear.records.recording import Recording
+from ecgwear.training.noise import at_snr, qrs_height, recorded
+from ecgwear.training.wave_marks import MarkedLead, Waves, excerpt, read_waves
 
 TOLERANCE_MS = 150
 POINTS = {
@@ -37,24 +43,24 @@ class Comparison:
     """
 
     errors_ms: dict[str, Floats]
-    p_real: NDArray[np.bool_]
+    p_real: Flags
     qt: Floats
 
 
-def nearest(marks: NDArray[Any], candidates: NDArray[Any], fs: float) -> NDArray[np.int64]:
+def _partners(marks: NDArray[Any], candidates: NDArray[Any], fs: float) -> Ints:
     """The index of each mark's nearest candidate, or -1 if none is within the tolerance."""
     if not len(candidates):
         return np.full(len(marks), -1)
     order = np.argsort(candidates)
     ranked = candidates[order]
-    index = np.searchsorted((ranked[1:] + ranked[:-1]) / 2, marks)
+    index = nearest(ranked, marks)
     return np.where(np.abs(ranked[index] - marks) * 1000 / fs <= TOLERANCE_MS, order[index], -1)
 
 
 def errors_ms(marks: NDArray[Any], candidates: NDArray[Any], fs: float) -> Floats:
     """The nearest candidate less each mark. Unmarked and missing entries are left out of both."""
     marks, candidates = marks[marks >= 0], candidates[candidates >= 0]
-    return (np.append(candidates, np.nan)[nearest(marks, candidates, fs)] - marks) * 1000 / fs
+    return (np.append(candidates, np.nan)[_partners(marks, candidates, fs)] - marks) * 1000 / fs
 
 
 def compare(lead: MarkedLead, test: Delineation | Waves) -> Comparison:
@@ -70,38 +76,32 @@ def compare(lead: MarkedLead, test: Delineation | Waves) -> Comparison:
     reported = found["p_peak"][:, None]
     first, last = lead.stretches.T
     reported = reported[((reported >= first) & (reported <= last)).any(axis=1), 0]
-    p_real = nearest(reported, lead.waves.of("P").peak, lead.fs) >= 0
+    p_real = _partners(reported, lead.waves.of("P").peak, lead.fs) >= 0
     qt = np.empty((0, 3)) if isinstance(test, Waves) else _compare_qt(lead, test)
     return Comparison(errors, p_real, qt)
 
 
 def _compare_qt(lead: MarkedLead, test: Delineation) -> Floats:
-    waves = lead.waves
-    both = (waves.kind[:-1] == "QRS") & (waves.kind[1:] == "T")
-    beats = np.flatnonzero(both & (waves.onset[:-1] != UNMARKED) & (waves.end[1:] != UNMARKED))
-    match = nearest(waves.onset[beats], test.qrs_onset, lead.fs)
-    beats, match = beats[match >= 0], match[match >= 0]
-    error = test.qt_ms[match] - (waves.end[beats + 1] - waves.onset[beats]) * 1000 / lead.fs
+    _, qrs, t = lead.beats()
+    qt_ms = (t[:, END] - qrs[:, ONSET]) * 1000 / lead.fs
+    match = _partners(qrs[:, ONSET], test.qrs_onset, lead.fs)
+    qt_ms, match = qt_ms[match >= 0], match[match >= 0]
+    error = test.qt_ms[match] - qt_ms
     return np.column_stack([error, test.confidence[match], test.reliable[match]])[~np.isnan(error)]
 
 
-def _mean(values: NDArray[Any]) -> float:
-    return float(values.mean()) if len(values) else np.nan
-
-
 def describe(errors: Floats) -> dict[str, float]:
-    found = errors[np.isfinite(errors)]
     return {
         "marks": len(errors),
-        "found_percent": 100 * _mean(np.isfinite(errors)),
-        "mae_ms": _mean(np.abs(found)),
-        "mean_ms": _mean(found),
-        "sd_ms": _mean((found - _mean(found)) ** 2) ** 0.5,
+        "found_percent": 100 * known_mean(np.isfinite(errors)),
+        "mae_ms": known_mean(np.abs(errors)),
+        "mean_ms": known_mean(errors),
+        "sd_ms": known_mean((errors - known_mean(errors)) ** 2) ** 0.5,
     }
 
 
 def pool(comparisons: Sequence[Comparison]) -> dict[str, Any]:
-    """The scores of all the leads together. A figure with nothing to count is NaN."""
+    """The scores of all the leads together."""
     error, confidence, reliable = np.concatenate([c.qt for c in comparisons]).T
     kept = np.argsort(confidence, kind="stable")[round(_SHARE_DROPPED * len(error)) :]
     return {
@@ -109,12 +109,44 @@ def pool(comparisons: Sequence[Comparison]) -> dict[str, Any]:
         "points": {
             p: describe(np.concatenate([c.errors_ms[p] for c in comparisons])) for p in POINTS
         },
-        "p_real_percent": 100 * _mean(np.concatenate([c.p_real for c in comparisons])),
+        "p_real_percent": 100 * known_mean(np.concatenate([c.p_real for c in comparisons])),
         "qt": {
             "beats": len(error),
-            "mae_ms": _mean(np.abs(error)),
-            "confident_mae_ms": _mean(np.abs(error[kept])),
-            "reliable_percent": 100 * _mean(reliable),
-            "reliable_mae_ms": _mean(np.abs(error[reliable > 0])),
+            "mae_ms": known_mean(np.abs(error)),
+            "confident_mae_ms": known_mean(np.abs(error[kept])),
+            "reliable_percent": 100 * known_mean(reliable),
+            "reliable_mae_ms": known_mean(np.abs(error[reliable > 0])),
         },
     }
+
+
+def in_noise(lead: MarkedLead, noise: Recording, snr_db: float) -> MarkedLead:
+    """The lead with part of a noise record added. As in `nst`, the whole record sets the gain."""
+    height = qrs_height(lead.signal, lead.fs, lead.waves.of("QRS").peak)
+    whole_seconds = noise.signal[: len(noise.signal) // round(noise.fs) * round(noise.fs)]
+    sized = replace(noise, signal=at_snr(whole_seconds, noise.fs, height, snr_db))
+    added = recorded(sized, len(lead.signal), lead.fs, lead.own_rng())
+    return replace(lead, signals=lead.signals[:1] + added)
+
+
+def score_model(
+    lead: MarkedLead, model: WaveModel, noise: tuple[Recording, float] | None = None
+) -> Comparison:
+    """`noise` is a record to add, and its signal-to-noise ratio in dB."""
+    lead = in_noise(excerpt(lead), *noise) if noise else excerpt(lead)
+    return compare(lead, delineate(lead.signal, lead.fs, model))
+
+
+def score_record(
+    item: Item,
+    read_lead: Callable[[str], MarkedLead],
+    model: WaveModel,
+    noise: tuple[Recording, float] | None,
+    test: Path | None,
+    extension: str,
+) -> tuple[str, Comparison]:
+    """A record's database, and the score of its marks in the folder `test`, or of the model."""
+    lead = read_lead(item.record)
+    if test:
+        return lead.database, compare(lead, read_waves(test / lead.name, extension))
+    return lead.database, score_model(lead, model, noise)

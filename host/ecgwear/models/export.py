@@ -4,6 +4,7 @@ import functools
 from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from ecgcore import tables
 from ecgwear.errors import EcgwearError
@@ -17,25 +18,24 @@ _FAMILIES = {
     "hsmm": (b"WAVE", "intervals"),
     "crf-cfg": (b"PEAK", "intervals"),
 }
-_SHIPPED = {
-    b"ADFS": "antidictionary.npz",
-    b"BEAT": "beats.npz",
-    b"WAVE": "device-waves.npz",
-    b"PEAK": "device-peaks.npz",
-}
 MONITOR_TAGS = (b"BEAT", b"WAVE", b"PEAK")
+
+
+def _open(model_file: Path) -> tuple[store.Stored, bytes, ModuleType]:
+    model = store.load(model_file, *_FAMILIES)
+    tag, package = _FAMILIES[model.family]
+    return model, tag, import_module(f"ecgwear.models.{package}.export")
 
 
 def section_of(model_file: Path) -> tuple[bytes, bytes]:
     """The tag and the bytes of the section that a model becomes."""
-    model = store.load(model_file, *_FAMILIES)
-    tag, package = _FAMILIES[model.family]
-    return tag, import_module(f"ecgwear.models.{package}.export").section(model)
+    model, tag, exporter = _open(model_file)
+    return tag, exporter.section(model)
 
 
 @functools.cache
 def shipped_section(tag: bytes) -> bytes:
-    return section_of(store.SHIPPED / _SHIPPED[tag])[1]
+    return section_of(store.SHIPPED_FOR_BOARD[tag])[1]
 
 
 def sections(model_files: Iterable[Path] = (), fill: bool = True) -> dict[bytes, bytes]:
@@ -49,7 +49,7 @@ def sections(model_files: Iterable[Path] = (), fill: bool = True) -> dict[bytes,
     if b"PEAK" in found and b"WAVE" not in found and not fill:
         raise EcgwearError("The board labels peaks between its wave boundaries. Add a wave model.")
     if fill:
-        found |= {tag: shipped_section(tag) for tag in _SHIPPED if tag not in found}
+        found |= {tag: shipped_section(tag) for tag in store.SHIPPED_FOR_BOARD if tag not in found}
     return {tag: found[tag] for tag in tables.TAGS if tag in found}
 
 
@@ -58,23 +58,10 @@ def quantisation(model_files: Iterable[Path] = ()) -> dict[bytes, dict[str, floa
 
     But for the plain detector's, a model carries the figures that its training measured.
     """
-    import numpy as np
-
-    from ecgcore import fsm
-    from ecgwear.models.intervals.model import DeviceModel
-
-    found: dict[bytes, dict[str, float]] = {}
-    for path in [*(store.SHIPPED / name for name in _SHIPPED.values()), *model_files]:
-        model = store.load(path, *_FAMILIES)
-        tag, package = _FAMILIES[model.family]
-        if package == "intervals":
-            found[tag] = DeviceModel.unpack(model).quantisation
-        elif package == "beats":
-            found[tag] = model.meta.get("quantisation", {})
-        else:
-            costs = model.arrays["costs"]
-            kept = np.minimum(np.rint(costs * fsm.COST_PER_NAT), fsm.MAX_COST) / fsm.COST_PER_NAT
-            found[tag] = {"cost_error_nats": float(np.abs(kept - costs).max())}
+    found = {}
+    for path in [*store.SHIPPED_FOR_BOARD.values(), *model_files]:
+        model, tag, exporter = _open(path)
+        found[tag] = exporter.quantisation(model)
     return found
 
 

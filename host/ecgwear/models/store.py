@@ -1,20 +1,35 @@
 """Model files: arrays and JSON in one npz archive, whose members carry a CRC. Never pickle."""
 
 import json
+import struct
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.format import read_array
 from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError
+from ecgwear.models.arrays import Singles
 from ecgwear.records.files import atomic
 
 VERSION = 1
 SHIPPED = Path(__file__).parent / "shipped"
+SHIPPED_FOR_BOARD = {
+    b"ADFS": SHIPPED / "antidictionary.npz",
+    b"BEAT": SHIPPED / "beats.npz",
+    b"WAVE": SHIPPED / "device-waves.npz",
+    b"PEAK": SHIPPED / "device-peaks.npz",
+}
+
+_UNREADABLE = (EOFError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error)
+_MALFORMED = (AttributeError, LookupError, OverflowError, TypeError, ValueError, struct.error)
 
 
 @dataclass(frozen=True)
@@ -39,21 +54,15 @@ def load(path: Path, *families: str) -> Stored:
     if not path.is_file():
         raise EcgwearError(f"No model file {path}. Make one with `ecgwear train`.")
     try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            arrays = dict(archive)
+        # Each member is read whole, so that its checksum is tested before numpy parses it.
+        with zipfile.ZipFile(path) as archive:
+            members = {name.removesuffix(".npy"): archive.read(name) for name in archive.namelist()}
+        arrays = {
+            name: read_array(BytesIO(data), allow_pickle=False) for name, data in members.items()
+        }
         head = json.loads(arrays.pop("model.json").tobytes())
         version, model = head["version"], Stored(head["family"], dict(head["meta"]), arrays)
-    except (
-        AttributeError,
-        EOFError,
-        KeyError,
-        OSError,
-        RuntimeError,
-        TypeError,
-        ValueError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except (*_MALFORMED, *_UNREADABLE) as error:
         raise EcgwearError(
             f"{path} is damaged, or not an ecgwear model. Make one with `ecgwear train`."
         ) from error
@@ -62,3 +71,23 @@ def load(path: Path, *families: str) -> Stored:
     if families and model.family not in families:
         raise EcgwearError(f"{path} is a {model.family} model. Give {' or '.join(families)}.")
     return model
+
+
+@contextmanager
+def checking(model: Stored, **versions: int) -> Iterator[None]:
+    """Around a family's reading of a model, whose meta must have these `versions`. Whatever the
+    reading trips on is damage."""
+    remedy = f"Train it again with `ecgwear train {model.family}`."
+    if any(model.meta.get(name) != version for name, version in versions.items()):
+        raise EcgwearError(f"This {model.family} model is for another version of ecgwear. {remedy}")
+    try:
+        yield
+    except _MALFORMED as error:
+        raise EcgwearError(f"This {model.family} model is damaged ({error}). {remedy}") from error
+
+
+def finite(weights: NDArray[Any]) -> Singles:
+    """Stored weights as networks use them."""
+    if not (np.abs(weights) <= np.finfo(np.float32).max).all():
+        raise ValueError("a weight is not finite")
+    return weights.astype(np.float32)

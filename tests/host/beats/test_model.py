@@ -10,10 +10,9 @@ from ecgwear.evaluation import beats, ec57
 from ecgwear.models import store
 from ecgwear.models.beats import export
 from ecgwear.records.annotations import write_annotations
-from ecgwear.training.beats import augment
-from ecgwear.training.beats import rounds as training
+from ecgwear.training.beats import augment, rounds
+from ecgwear.training.beats.example import Example, read_example
 from ecgwear.training.beats.trace import trace
-from ecgwear.training.beats.training import read_example
 from tests.shared.monitor import rig
 
 
@@ -40,19 +39,17 @@ def test_real_fibrillation_is_alerted(database):
 
 def test_the_integer_networks_follow_the_float_ones(database):
     model = export.from_stored(store.load(export.SHIPPED))
-    seen = trace(rig.table(), read_example(database("mitdb") / "203"), training.SLOTS)
+    seen = trace(rig.table(), read_example(database("mitdb") / "203"), rounds.SLOTS)
     for name, network in model.items():
-        x = network.encode(
-            *training.operands(network.inputs, training.SLOTS[name], seen[name].state)
-        )
-        exact = network.log_odds(x).clip(-8, 8)
+        x = rounds.encoded(network, rounds.SLOTS[name], seen[name].state)
+        exact = network.forward(x).clip(-8, 8)
         assert len(exact) > 100
         assert np.abs(exact - seen[name].log_odds[:, : exact.shape[1]]).mean() < 0.1
 
 
 def test_disturbed_excerpts_keep_their_beats_where_the_labels_say():
     signal, times = rig.ecg("NNNNVNNNS" * 20)
-    example = training.Example(
+    example = Example(
         "",
         rig.counts(signal).view(np.int16)[None],
         rig.FS,
@@ -89,7 +86,9 @@ def test_a_personal_model_learns_what_only_the_labels_can_tell(cli, tmp_path):
 
 
 def test_a_general_model_is_learnt_from_nothing(cli, database, tmp_path, monkeypatch):
-    monkeypatch.setitem(training.RECIPES, "beat", replace(training.RECIPES["beat"], steps=1000))
+    recipe = rounds.RECIPES["beat"]
+    short = replace(recipe, descent=replace(recipe.descent, steps=1000))
+    monkeypatch.setitem(rounds.RECIPES, "beat", short)
     records = [database("mitdb") / name for name in ("208", "223")]
     ran = cli("train", "beats", *records, "--out", tmp_path / "m.npz")
     assert "kept from the shipped model: qrs, rhythm, window" in ran.out
@@ -103,6 +102,7 @@ def test_a_general_model_is_learnt_from_nothing(cli, database, tmp_path, monkeyp
         lambda arrays: arrays.pop("beat.layer2"),
         lambda arrays: arrays.pop("qrs.inputs"),
         lambda arrays: arrays["beat.layer0"].fill(np.nan),
+        lambda arrays: arrays["beat.layer1"].fill(1e6),
         lambda arrays: arrays["window.inputs"].fill(0),
         lambda arrays: arrays.update({"qrs.inputs": np.array(["text"])}),
     ],
@@ -118,3 +118,19 @@ def test_export_says_what_integers_cost_the_networks(cli, tmp_path):
     ran = cli("export", "--out", tmp_path / "tables.bin")
     assert "decisions on training records change" in ran.out
     assert "not measured" not in ran.out
+
+
+def test_a_beat_past_the_end_of_its_record_is_refused(tmp_path):
+    record = _write(tmp_path, "a", "NNNN", "NNNN", 0)
+    write_annotations(tmp_path / "a.atr", [(read_example(record).leads.shape[1], "N", 0, "")])
+    with pytest.raises(EcgwearError, match="do not fit"):
+        read_example(record)
+
+
+def test_a_short_excerpt_is_not_taken_for_the_record_itself(tmp_path):
+    example = read_example(_write(tmp_path, "a", "N" * 10, "N" * 10, 0))
+    variants = enumerate(augment.variants(example, [], 20, np.random.default_rng(0)))
+    lessons = rounds.gather(
+        [export.from_stored(store.load(export.SHIPPED))], variants, rounds.SLOTS
+    )
+    assert len(lessons["qrs"].original) and not lessons["qrs"].original.any()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ecgwear
-from ecgwear.models.grammar import margin, sparse
+from ecgwear.training.grammar import features, margin
 
 
 @pytest.fixture
@@ -43,6 +43,9 @@ def test_a_trained_model_labels_other_records(choice, cli, database, tmp_path, s
         [database("qtdb") / name for name in names.split()]
         for names in ("sel16265 sel16272 sel16420 sel16786", "sel16773 sel17453")
     )
+    if "sparse" in choice:  # without augmentation, four hearts leave it to luck whether R is found
+        records = [path.with_suffix("") for path in sorted(database("qtdb").glob("*.hea"))]
+        seen = [record for record in records if record not in unseen][::3]
     path = tmp_path / "model.npz"
     ran = cli("train", *choice, *seen, "--out", path, "--lead", 0, "--jobs", 1, "--json")
     assert json.loads(ran.out)["family"] == choice[0]
@@ -65,8 +68,8 @@ def test_the_shipped_model_keeps_its_accuracy(flags, least_f1, cli, database):
 
 def test_reproduce_prints_ours_beside_the_papers(cli, database, short_training, monkeypatch):
     monkeypatch.setattr(margin, "_STEPS", 20)
-    monkeypatch.setattr(sparse, "_ROUNDS", 3)
-    monkeypatch.setattr(sparse, "_SAMPLES_A_ROUND", 500)
+    monkeypatch.setattr(features, "_ROUNDS", 3)
+    monkeypatch.setattr(features, "_SAMPLES_A_ROUND", 500)
     database("nstdb")
     records = sorted(database("ludb").glob("*.hea"))[:5]
     ran = cli("reproduce", "grammar", *records, "--lead", "ii", "--jobs", 1)

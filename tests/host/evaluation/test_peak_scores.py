@@ -5,13 +5,13 @@ import pytest
 from scipy.stats import ttest_rel
 
 from ecgwear.analysis.peak_labels import Peaks
-from ecgwear.evaluation import grammar_paper, peak_scores, peak_training
-from ecgwear.evaluation.peak_reference import derive_qrs
-from ecgwear.models.grammar import noise, rhythms
-from ecgwear.models.grammar.examples import Example
+from ecgwear.evaluation import grammar_paper, peak_scores
 from ecgwear.models.grammar.rules import LABELS, NOISE, R, T
 from ecgwear.records.annotations import read_annotations
 from ecgwear.records.reader import read
+from ecgwear.training.grammar import rhythms
+from ecgwear.training.grammar.examples import Example, derive_qrs, examples_of
+from ecgwear.training.wave_marks import read_marked
 
 
 @pytest.mark.parametrize(
@@ -68,14 +68,14 @@ def test_decibels_mean_what_they_do_in_the_noise_stress_test_database(database):
     height = np.median([np.ptp(clean[k - 18 : k + 18]) for k in beats])
     example = replace(three_r_peaks(), signal=np.zeros(noisy.start), fs=360, qrs_height=height)
     em = read(database("nstdb") / "em", 0).signal
-    ours = noise.with_noise(example, em[: noisy.start], 6).signal
+    ours = rhythms.with_noise(example, em[: noisy.start], 6).signal
     our_gain = ours.std() / em[: noisy.start].std()
     assert our_gain == pytest.approx(theirs.std() / em[noisy].std(), rel=0.03)
 
 
 @pytest.mark.parametrize("change", [rhythms.with_odd_beats, rhythms.retimed])
 def test_generated_rhythms_keep_their_labels_on_their_peaks(change, database):
-    example = peak_training.read_record(str(database("qtdb") / "sel16265")).leads[0][0]
+    example = examples_of(read_marked(database("qtdb") / "sel16265"))[0]
     for seed in range(8):
         new = change(example, np.random.default_rng(seed))
         assert not np.array_equal(new.signal, example.signal)

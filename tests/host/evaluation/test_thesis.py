@@ -7,8 +7,8 @@ import pytest
 from ecgwear.evaluation import plain_detector
 from ecgwear.evaluation.thesis import protocol, published
 from ecgwear.models import export
-from ecgwear.models.antidictionary import quantizer
-from ecgwear.models.antidictionary.corpus import NORMAL, PAC, PVC
+from ecgwear.training.antidictionary import quantizer
+from ecgwear.training.antidictionary.corpus import NORMAL, PAC, PVC, load
 
 
 def test_the_published_rows_have_the_published_averages():
@@ -58,6 +58,6 @@ def test_the_command_comes_close_to_the_thesis_and_draws(cli, database, tmp_path
 
 def test_the_shipped_model_on_test_records(database):
     section = export.shipped_section(b"ADFS")
-    examples = [plain_detector.load(database("mitdb") / name) for name in ("100", "200", "233")]
+    examples = [load(database("mitdb") / name) for name in ("100", "200", "233")]
     tally = sum((plain_detector.score(section, e) for e in examples), plain_detector.Tally())
     assert tally.se > 70 and tally.sp > 98

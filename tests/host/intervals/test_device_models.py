@@ -11,18 +11,20 @@ from ecgcore import events, tables
 from ecgwear.analysis.on_device import tables_for
 from ecgwear.errors import EcgwearError
 from ecgwear.evaluation import device_intervals
-from ecgwear.evaluation.expert_waves import read_marked, read_waves
+from ecgwear.evaluation.device_intervals import agreement
 from ecgwear.models import export, store
-from ecgwear.models.intervals import peak_training
 from ecgwear.models.intervals.export import table
 from ecgwear.models.intervals.lattice import PEAKS, Lattice
-from ecgwear.models.intervals.model import SHIPPED_WAVES, DeviceModel
-from ecgwear.models.intervals.network import Stack
+from ecgwear.models.intervals.model import SHIPPED_PEAKS, SHIPPED_WAVES, DeviceModel
 from ecgwear.protocol.stream import Event
 from ecgwear.records.card import for_board
 from ecgwear.records.reader import read
+from ecgwear.training.intervals import peaks as peak_training
+from ecgwear.training.intervals import templates
+from ecgwear.training.intervals.waves import random_stack
+from ecgwear.training.wave_marks import read_marked, read_waves
 from ecgwear.web.feed import describe
-from tools.bench.intervals import agreement
+from tests.host.markov.synthetic import marked_ecg
 
 RECORDS = ["sel100", "sel16265", "sel221", "sel30", "sel40", "sel808", "sele0104", "sele0406"]
 
@@ -74,21 +76,6 @@ def test_the_grammars_gradient_is_that_of_the_likelihood_over_all_parses():
         assert slope[state, 0, place] == pytest.approx(share - (true[0, state] == place), abs=1e-9)
 
 
-def test_the_networks_gradient_is_its_slope():
-    rng = np.random.default_rng(0)
-    network = Stack.drawn([(5, 1, 4), (3, 4, 4), (1, 1, 6)], 6, 3, rng)
-    inputs, slope = rng.normal(size=(2, 9, 6)), rng.normal(size=(36, 3)).astype(np.float32)
-    tape = []
-    before = network.forward(inputs, tape)
-    for weight, gradient in zip(
-        network.weights, network.backward(slope, tape).weights, strict=True
-    ):
-        weight += 1e-4 * gradient
-        change = np.sum((network.forward(inputs) - before) * slope)
-        weight -= 1e-4 * gradient
-        assert change == pytest.approx(1e-4 * np.sum(gradient**2), rel=0.05)
-
-
 def test_the_shipped_models_stay_near_the_cardiologists(database):
     """These records were trained on, so this guards the code, and proves no accuracy."""
     leads = [read_marked(database("qtdb") / name) for name in RECORDS]
@@ -100,7 +87,9 @@ def test_the_shipped_models_stay_near_the_cardiologists(database):
 
 
 def test_integers_decode_as_floating_point_does(database):
-    found = [agreement(for_board(read(database("qtdb") / n))[0].samples, 250) for n in RECORDS]
+    models = [DeviceModel.unpack(store.load(path)) for path in (SHIPPED_WAVES, SHIPPED_PEAKS)]
+    signals = [for_board(read(database("qtdb") / name))[0].samples for name in RECORDS]
+    found = [agreement(samples, 250, *models) for samples in signals]
     apart_ms, same = (np.concatenate(part) for part in zip(*found, strict=True))
     assert len(same) > 500 and same.mean() >= 0.98 and np.mean(apart_ms <= 4) >= 0.95
 
@@ -139,7 +128,7 @@ def test_what_does_not_fit_is_refused_with_the_reason(cli, tmp_path):
     assert "--adapt" in cli("train", "hsmm", "x", "--for-device", "--adapt", "--out", "m").err
 
     model = DeviceModel.unpack(store.load(SHIPPED_WAVES))
-    wide = Stack.drawn([(5, 1, 20), (1, 1, 12)], 6, 6, np.random.default_rng(0))
+    wide = random_stack([(5, 1, 20), (1, 1, 12)], 6, np.random.default_rng(0))
     with pytest.raises(EcgwearError, match="too wide"):
         table(replace(model, network=wide, ceilings=[np.full(20, 4.0)]))
     with pytest.raises(EcgwearError, match="too large for 8 bits"):
@@ -165,3 +154,49 @@ def test_the_live_view_is_told_the_intervals():
     told = describe(Event(7, events.INTERVALS, 2000, (0, 92, 400, 431, 88)))
     intervals = {"pr_ms": None, "qrs_ms": 92, "qt_ms": 400, "qtc_ms": 431, "confidence": 0.88}
     assert told == {"type": "intervals", "index": 2000} | intervals
+
+
+def test_a_model_whose_layers_are_cut_short_is_refused():
+    stored = store.load(SHIPPED_WAVES)
+    for spreads in (stored.meta["spreads"][:4], [np.inf] * 8):
+        with pytest.raises(EcgwearError, match="damaged"):
+            DeviceModel.unpack(replace(stored, meta=stored.meta | {"spreads": spreads}))
+
+
+def test_a_beat_without_turns_has_no_peaks():
+    model = DeviceModel.unpack(store.load(SHIPPED_PEAKS))
+    assert not model.peaks(np.zeros(144), np.array([20, 30, 45, 56, 100])).any()
+
+
+def test_a_lead_without_marked_beats_has_no_intervals_for_them():
+    lead = marked_ecg(40)
+    lead = replace(lead, waves=lead.waves.of("T"))
+    whole, marked = device_intervals.board_intervals(lead, tables_for(None))
+    assert np.isfinite(whole[1:]).all() and np.isnan(marked).all()
+
+
+def test_rows_are_interpolated_apart_however_slow_the_heart():
+    rng = np.random.default_rng(0)
+    known, values = np.cumsum(rng.uniform(1, 400, (5, 12)), axis=1), rng.normal(size=(5, 12))
+    at = rng.uniform(0, 3000, (5, 50))
+    expected = list(map(np.interp, at, known, values))
+    np.testing.assert_allclose(templates._interpolate(at, known, values), expected, atol=1e-9)
+
+
+def test_each_template_has_the_rate_of_its_own_beats(database):
+    """This heart slows from 0.9 s to 1.7 s between beats, among its marked ones."""
+    found = templates.templates_of([[read_marked(database("qtdb") / "sel231")]])
+    assert (found[0].rr_s, found[-1].rr_s) == pytest.approx((0.9, 1.65), abs=0.1)
+
+
+def test_an_absent_p_wave_leaves_a_fast_cycle_its_length():
+    found = templates.templates_of([[marked_ecg(bpm=180, p_mv=0)]])
+    drawn = templates.Variations(found, np.random.default_rng(0)).draw(500)
+    assert np.median(drawn.rr_ms) == pytest.approx(333, abs=15)
+
+
+def test_noisy_beats_are_among_those_that_the_peak_model_learns_from(database):
+    found = templates.templates_of([[read_marked(database("qtdb") / name)] for name in RECORDS])
+    drawn = templates.Variations(found, np.random.default_rng(0)).draw(300, mixed=False)
+    known = peak_training._sentences(drawn, DeviceModel.unpack(store.load(SHIPPED_WAVES)))
+    assert len(known.times) > 0.98 * 300

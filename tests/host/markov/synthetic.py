@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgwear.models.markov.states import Example
+from ecgwear.training.wave_marks import MarkedLead, Waves
 
 
 def marked_ecg(seconds=20, fs=250, bpm=60, p_mv=0.15, t_mv=0.3, qtc_s=0.39, noise_mv=0.005, seed=0):
@@ -22,4 +22,7 @@ def marked_ecg(seconds=20, fs=250, bpm=60, p_mv=0.15, t_mv=0.3, qtc_s=0.39, nois
             if height != 0:
                 rows.append((kind, *(round(t * fs) for t in (onset, (onset + end) / 2, end))))
     kind, onset, peak, end = map(np.array, zip(*rows, strict=True))
-    return Example(signal[None], fs, kind, onset, peak, end, np.array([[onset[0], end[-1]]]))
+    stretches = np.array([[onset[0], end[-1]]])
+    return MarkedLead(
+        "made", str(seed), "ii", signal[None], fs, Waves(kind, onset, peak, end), stretches
+    )

@@ -8,10 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ecgwear
-from ecgwear.analysis.delineation import MARKS, SHIPPED_MODEL, load_model, write_delineation
-from ecgwear.evaluation.expert_waves import read_waves
+from ecgwear.analysis.delineation import MARKS, load_model, write_delineation
 from ecgwear.models.markov.beats import find_beats
 from ecgwear.models.markov.conditioning import BLOCK
+from ecgwear.models.markov.model import SHIPPED
+from ecgwear.training.wave_marks import read_waves
 from tests.host.markov.synthetic import marked_ecg
 
 
@@ -25,7 +26,7 @@ def ectopic(database):
 
 
 def test_the_shipped_model_is_small():
-    assert SHIPPED_MODEL.stat().st_size < 1_000_000
+    assert SHIPPED.stat().st_size < 1_000_000
 
 
 @pytest.mark.parametrize(
@@ -39,8 +40,11 @@ def test_the_shipped_model_is_small():
 )
 def test_known_waves(shape):
     truth = marked_ecg(**shape)
-    beats = ecgwear.delineate(truth.leads[0], truth.fs)
-    onsets, ends = truth.onset[truth.kind == "QRS"], truth.end[truth.kind == "T"]
+    beats = ecgwear.delineate(truth.signal, truth.fs)
+    onsets, ends = (
+        truth.waves.onset[truth.waves.kind == "QRS"],
+        truth.waves.end[truth.waves.kind == "T"],
+    )
     assert len(beats) == len(onsets)
     assert np.median(np.abs(beats.qrs_onset - onsets)) / truth.fs < 0.012
     assert np.nanmedian(np.abs(beats.t_end - ends)) / truth.fs < 0.03
@@ -48,21 +52,21 @@ def test_known_waves(shape):
 
 
 def test_an_absent_p_wave_is_not_invented():
-    assert ecgwear.delineate(marked_ecg().leads[0], 250).summary()["pr_ms"] == pytest.approx(
+    assert ecgwear.delineate(marked_ecg().signal, 250).summary()["pr_ms"] == pytest.approx(
         160, abs=20
     )
-    assert np.isnan(ecgwear.delineate(marked_ecg(p_mv=0).leads[0], 250).p_onset).all()
-    noisy = marked_ecg(60, p_mv=0, noise_mv=0.03).leads[0]
+    assert np.isnan(ecgwear.delineate(marked_ecg(p_mv=0).signal, 250).p_onset).all()
+    noisy = marked_ecg(60, p_mv=0, noise_mv=0.03).signal
     assert np.isnan(ecgwear.delineate(noisy, 250).p_onset).mean() > 0.8
 
 
 def test_a_long_qt_with_a_low_t_wave_is_not_pulled_to_normal():
-    beats = ecgwear.delineate(marked_ecg(qtc_s=0.6, t_mv=0.1, noise_mv=0.01).leads[0], 250)
+    beats = ecgwear.delineate(marked_ecg(qtc_s=0.6, t_mv=0.1, noise_mv=0.01).signal, 250)
     assert np.nanmedian(beats.qt_ms) == pytest.approx(600, abs=35)
 
 
 def test_corrected_qt():
-    beats = ecgwear.delineate(marked_ecg(bpm=120).leads[0], 250)
+    beats = ecgwear.delineate(marked_ecg(bpm=120).signal, 250)
     assert np.isnan(beats.qtc_bazett_ms[0])
     assert beats.qtc_bazett_ms[1:] == pytest.approx(beats.qt_ms[1:] * 1.414, rel=0.01)
     assert beats.qtc_fridericia_ms[1:] == pytest.approx(beats.qt_ms[1:] * 1.260, rel=0.01)
@@ -108,8 +112,8 @@ def test_waves_are_ordered_and_keep_out_of_gaps(ectopic, gaps, noise):
 
 def test_a_gap_costs_only_the_waves_it_touches():
     truth = marked_ecg()
-    signal = truth.leads[0]
-    t_end = truth.end[truth.kind == "T"][5]
+    signal = truth.signal
+    t_end = truth.waves.end[truth.waves.kind == "T"][5]
     signal[t_end - 10 : t_end + 20] = np.nan
     beats = ecgwear.delineate(signal, 250)
     assert len(beats) == 19

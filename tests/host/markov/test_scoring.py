@@ -1,15 +1,18 @@
 """Reading experts' marks, scoring against them, and the commands."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from ecgwear.analysis.delineation import delineate
-from ecgwear.evaluation import wave_scores, wave_training
-from ecgwear.evaluation.expert_waves import assign_folds, marked_stretches, read_marked, read_waves
+from ecgwear.evaluation import wave_scores
 from ecgwear.records.annotations import write_annotations
+from ecgwear.records.recording import Recording
+from ecgwear.training import wave_marks
+from ecgwear.training.noise import noise_rms
+from ecgwear.training.splits import DS1, NSTDB, QTDB, assign_folds
+from ecgwear.training.wave_marks import marked_stretches, read_marked, read_waves
 from tests.host.markov.synthetic import marked_ecg
 
 
@@ -27,30 +30,54 @@ def test_waves_may_lack_bounds(tmp_path):
 
 def test_a_skipped_beat_breaks_a_stretch_and_a_pause_does_not():
     ecg = marked_ecg()
-    kept = np.arange(len(ecg.kind)) // 3 != 4
-    waves = wave_scores.Waves(ecg.kind, ecg.onset, ecg.peak, ecg.end).select(kept)
-    expected = [[ecg.onset[0], ecg.end[11]], [ecg.onset[15], ecg.end[-1]]]
-    assert marked_stretches(waves, ecg.leads[0], 250).tolist() == expected
-    ecg.leads[0, ecg.onset[12] : ecg.end[14]] = 0
-    assert marked_stretches(waves, ecg.leads[0], 250).tolist() == ecg.stretches.tolist()
+    kept = np.arange(len(ecg.waves.kind)) // 3 != 4
+    waves = ecg.waves.select(kept)
+    expected = [[ecg.waves.onset[0], ecg.waves.end[11]], [ecg.waves.onset[15], ecg.waves.end[-1]]]
+    assert marked_stretches(waves, ecg.signal, 250).tolist() == expected
+    ecg.signal[ecg.waves.onset[12] : ecg.waves.end[14]] = 0
+    assert marked_stretches(waves, ecg.signal, 250).tolist() == ecg.stretches.tolist()
 
 
-def test_folds_are_even_and_keep_a_record_together(database):
-    lead = read_marked(ludb(database, 1)[0])
-    leads = [replace(lead, name=str(n), lead=name) for n in range(20) for name in ("i", "ii")]
-    folds = assign_folds(leads)
+def test_folds_are_even_and_keep_a_record_together():
+    records = [f"ludb/{n}" for n in range(20) for _ in ("i", "ii")]
+    folds = assign_folds(records)
     assert folds[::2] == folds[1::2]
     assert np.bincount(folds).tolist() == [8] * 5
-    assert assign_folds(leads[::-1]) == folds[::-1]
+    assert assign_folds(records[::-1]) == folds[::-1]
+    assert assign_folds(QTDB + records)[len(QTDB) :] == folds
+
+
+def test_records_of_one_heart_share_a_fold():
+    records = QTDB + DS1 + NSTDB
+    fold_of = dict(zip(records, assign_folds(records), strict=True))
+    assert fold_of["qtdb/sele0129"] == fold_of["qtdb/sele0133"]
+    assert [fold_of[r] for r in NSTDB] == [fold_of[f"mitdb/{n}"] for n in (118, 118, 119, 119)]
+
+
+def test_a_lead_without_marks_is_left_out_of_its_record(database, tmp_path):
+    for path in database("ludb").glob("1.*"):
+        (tmp_path / path.name).write_bytes(path.read_bytes())
+    write_annotations(tmp_path / "1.v3", [])
+    leads = wave_marks.read_record(str(tmp_path / "1"))
+    assert (leads[0].lead, len(leads)) == ("ii", 11)
+    assert sum(lead.share for lead in leads) == pytest.approx(1)
+
+
+def test_added_noise_has_the_ratio_asked_for_whatever_its_bursts():
+    lead, rng = marked_ecg(200), np.random.default_rng(0)
+    bursts = np.repeat(np.exp(rng.normal(0, 1, 200)), 250) * rng.normal(size=50_000)
+    added = wave_scores.in_noise(lead, Recording("bursts", bursts, 250), 12).signal - lead.signal
+    snr_db = 10 * np.log10(np.ptp(lead.signal) ** 2 / 8 / noise_rms(added, 250) ** 2)
+    assert snr_db == pytest.approx(12, abs=0.5)
 
 
 def test_no_fold_trains_on_what_it_scores(database):
-    records = wave_training.read_records(ludb(database, 6), all_leads=False, jobs=1)
-    folds = wave_training.split(records)
+    records = wave_marks.read_records(ludb(database, 6), all_leads=False, jobs=1)
+    folds = wave_marks.split(records)
     assert sum(len(held) for _, held in folds) == 6
     for examples, held in folds:
         assert len(examples) + len(held) == 6
-        assert not any(np.array_equal(e.leads[0], lead.signal) for e in examples for lead in held)
+        assert not any(np.array_equal(e[0].signal, lead.signal) for e in examples for lead in held)
 
 
 def test_errors_go_to_the_nearest_mark_within_150_ms():
@@ -61,7 +88,7 @@ def test_errors_go_to_the_nearest_mark_within_150_ms():
 def test_an_excerpt_is_marked_as_its_record_is(database):
     lead = read_marked(database("qtdb") / "sel100")
     whole = wave_scores.compare(lead, delineate(lead.signal, lead.fs))
-    np.testing.assert_allclose(wave_training.score_model(lead, None).qt, whole.qt, atol=1e-3)
+    np.testing.assert_allclose(wave_scores.score_model(lead, None).qt, whole.qt, atol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -80,7 +107,7 @@ def test_accuracy_of_the_shipped_model(cli, database, name, limits_ms):
 
 
 def test_confidence_tells_the_errors_in_recorded_noise(cli, database):
-    noise = "--noise", database("nstdb") / "em", "--snr-db", 6
+    noise = "--noise", database("nstdb") / "em", "--snr-db", 6.9
     ran = cli("evaluate", "waves", *ludb(database, 40), *noise, "--json", "--jobs", 1)
     qt = json.loads(ran.out)["databases"]["ludb"]["qt"]
     assert qt["confident_mae_ms"] < 0.85 * qt["mae_ms"]
@@ -105,7 +132,7 @@ def test_written_marks_score_as_the_model_does_and_a_bad_record_stops_nothing(
     "arguments", [("hmm", "--median-ms", 40), ("hsmm", "--adapt", "--steps", 5)], ids=str
 )
 def test_train_then_delineate(cli, database, tmp_path, arguments, monkeypatch):
-    monkeypatch.setattr("ecgwear.models.markov.mixtures._SIZES", (4,))
+    monkeypatch.setattr("ecgwear.training.markov.mixtures._SIZES", (4,))
     record, model = database("qtdb") / "sel16265", tmp_path / "model.npz"
     assert cli("train", *arguments, record, "--out", model).code == 0
     ran = cli("evaluate", "waves", record, "--model", model, "--json")
@@ -129,7 +156,7 @@ def test_training_errors(cli, database, tmp_path, arguments, words):
 
 
 def test_reproduction(cli, database, tmp_path, monkeypatch):
-    monkeypatch.setattr("ecgwear.models.markov.mixtures._SIZES", (2,))
+    monkeypatch.setattr("ecgwear.training.markov.mixtures._SIZES", (2,))
     ran = cli("reproduce", "markov", *ludb(database, 10), "--out", tmp_path, "--json", "--jobs", 1)
     raw, wavelet, _, hsmm = json.loads(ran.out)["models"].values()
     assert np.trace(wavelet["confusion_percent"]) > np.trace(raw["confusion_percent"])

@@ -12,10 +12,11 @@ from sleepecg import get_toy_ecg
 from ecgwear.errors import EcgwearError, EcgwearWarning
 from ecgwear.evaluation import plain_detector
 from ecgwear.models import store
-from ecgwear.models.antidictionary import corpus, export, machine, quantizer, search, words
+from ecgwear.models.antidictionary import export
 from ecgwear.models.antidictionary.ratio import RatioTrace
-from ecgwear.models.antidictionary.training import train
 from ecgwear.models.export import section_of
+from ecgwear.training.antidictionary import corpus, machine, quantizer, search, words
+from ecgwear.training.antidictionary.training import train
 
 
 def texts(symbols, longest=60, shortest=0):
@@ -102,7 +103,7 @@ def test_what_cannot_be_trained_on_is_explained(toy):
         ([replace(toy, samples=toy.samples[:1080])], {}, "toy: .* a minute"),
         ([replace(toy, samples=toy.samples * 0)], {}, "a minute"),
         ([toy, replace(toy, fs=250)], {}, "one rate"),
-        ([replace(toy, fs=50)], {}, "Resample"),
+        ([replace(toy, fs=50)], {}, "125 to 1,000"),
         ([replace(toy, beats=beats, classes=beats * 0 + corpus.PVC)], {}, "six normal beats"),
         ([replace(toy, beats=beats[:0], classes=beats[:0])], {}, "six normal beats"),
         ([toy], {"symbols": 4}, "3, 5, 7, 9 or 11"),
@@ -129,7 +130,7 @@ def test_the_command_fits_a_personal_model(cli, database, tmp_path):
     record, out = database("mitdb") / "119", tmp_path / "mine.npz"
     ran = cli("train", "antidictionary", record, "--out", out, "--json")
     assert ran.code == 0 and json.loads(ran.out)["pvcs"] == 444
-    tally = plain_detector.score(section_of(out)[1], plain_detector.load(record))
+    tally = plain_detector.score(section_of(out)[1], corpus.load(record))
     assert tally.se > 98 and tally.ppv > 98
 
     ran = cli("train", "antidictionary", record, "--out", out, "--ext", "nope")
@@ -141,3 +142,10 @@ def test_the_command_says_what_it_does_without_labels(cli, tmp_path):
     np.savetxt(signal, get_toy_ecg()[0][:40000], "%.3f")
     ran = cli("train", "antidictionary", signal, "--fs", 360, "--out", tmp_path / "m.npz")
     assert ran.code == 0 and "No beat is labelled" in ran.err and "threshold" in ran.out
+
+
+def test_no_beat_is_judged_across_ventricular_flutter(database):
+    example = corpus.load(database("mitdb") / "207")
+    spans = corpus.spans_of(example.beats, len(example.samples))
+    assert np.diff(spans).max() > 40 * example.fs
+    assert np.diff(spans[example.classes != corpus.OTHER]).max() < 3 * example.fs

@@ -30,10 +30,10 @@ def train_antidictionary(
 
     Without any, it takes the two commonest words and a threshold that 2% of beats pass.
     """
-    from ecgwear.evaluation.plain_detector import load
     from ecgwear.jobs import batch
     from ecgwear.models import store
-    from ecgwear.models.antidictionary import training
+    from ecgwear.training.antidictionary import training
+    from ecgwear.training.antidictionary.corpus import load
 
     examples = [
         load(item.record, lead, fs, ext or "atr", required=ext is not None)
@@ -57,10 +57,6 @@ def train_antidictionary(
             f"{notes['other_beats']:,} other beats taken for one."
         )
     output.say(f"Wrote {out}. Give it to `ecgwear detect --model` or `ecgwear export`.")
-
-
-def _number(value: float | None) -> str:
-    return "-" if value is None else f"{value:.1f}"
 
 
 def _pair(score: _Rows) -> str:
@@ -107,12 +103,16 @@ def _print_5_5(rows: _Rows) -> None:
 
 def _print_7_1(rows: _Rows) -> None:
     def word(found: _Rows) -> str:
-        return f"{' '.join(found['words'])}: {_number(found['percent'])}" if found["words"] else "-"
+        return (
+            f"{' '.join(found['words'])}: {output.number(found['percent'])}"
+            if found["words"]
+            else "-"
+        )
 
     cells = []
     for name, classes in rows.items():
         for label, row in classes.items():
-            theirs = [word(row["published"]), _number(row["published"]["percent_here"])]
+            theirs = [word(row["published"]), output.number(row["published"]["percent_here"])]
             cells.append([f"{name} {label}", *theirs, word(row["test"]), word(row["early"])])
     output.table(
         "Table 7.1: the forbidden word in most beats of a class, and in how many, in %",
@@ -124,7 +124,7 @@ def _print_7_1(rows: _Rows) -> None:
 def _print_two_thresholds(rows: _Rows) -> None:
     def cells(found: _Rows) -> list[str]:
         limits = ", ".join(f"{threshold:.2f}" for threshold in found["thresholds"])
-        return [limits, "/".join(map(_number, found["se"].values()))]
+        return [limits, "/".join(map(output.number, found["se"].values()))]
 
     output.table(
         "The two-threshold rule: Se of N/PAC/PVC in % (the thesis gives none)",

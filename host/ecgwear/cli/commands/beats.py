@@ -35,7 +35,7 @@ _RHYTHM_COLUMNS = {
 
 
 def _cells(summary: dict[str, Any], columns: dict[str, str]) -> list[str]:
-    return ["-" if math.isnan(summary[key]) else f"{summary[key]:.2f}" for key in columns]
+    return [output.number(summary[key], ".2f") for key in columns]
 
 
 def print_scores(title: str, scores: "dict[str, Score]") -> None:
@@ -138,17 +138,10 @@ def train_beats(
 ) -> None:
     """Fit the monitor's networks to records with beat labels."""
     from ecgwear.models import store
-    from ecgwear.training.beats import training as beat_training
+    from ecgwear.training.beats.training import train_on
 
-    stored = beat_training.train_on(
-        records,
-        personal,
-        noise or [],
-        lead,
-        fs,
-        marks,
-        partial(output.track, description="Training"),
-    )
+    progress = partial(output.track, description="Training")
+    stored = train_on(records, personal, noise or [], lead, fs, marks, progress)
     store.save(out, stored)
     if json:
         output.print_json({"family": stored.family, "file": out} | stored.meta)

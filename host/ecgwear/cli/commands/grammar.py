@@ -1,10 +1,9 @@
 """`train crf-cfg`, `train crf`, `train mlr`, `evaluate peaks` and `reproduce grammar`."""
 
-from collections import defaultdict
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,9 +13,7 @@ from ecgwear.cli.batch import run_batch, spread
 from ecgwear.cli.device_training import refuse, train_for_device
 
 if TYPE_CHECKING:
-    from ecgwear.evaluation.peak_scores import Tally
-    from ecgwear.jobs.batch import Item
-    from ecgwear.models.grammar.noise import NoiseBank
+    from ecgwear.training.wave_marks import Record
 
 
 class GrammarName(StrEnum):
@@ -26,22 +23,23 @@ class GrammarName(StrEnum):
 
 def _train(
     family: str,
-    records: list[str],
+    marked: "list[Record]",
     out: Path,
     features: options.FeatureKind,
     grammar: GrammarName | None,
     seed: int,
     json: bool,
-    **reading: Any,
 ) -> None:
-    from ecgwear.evaluation import peak_training
-    from ecgwear.models.grammar import model, rules, training
+    from ecgwear.models import store
+    from ecgwear.models.grammar import model, rules
+    from ecgwear.training.grammar import training
 
-    marked = [record.leads for record in peak_training.read_records(records, **reading)]
-    beats = sum(len(example.qrs_marks) for leads in marked for example in leads[0])
+    beats = sum(len(leads[0].waves.of("QRS")) for leads in marked)
     output.note(f"Training. Records: {len(marked)}. Marked beats: {beats}.")
     rules_used = rules.GRAMMARS[grammar] if grammar else None
-    training.train(marked, family, model.ENCODERS[features], rules_used, seed).save(out)
+    store.save(
+        out, training.train(marked, family, model.ENCODERS[features], rules_used, seed).pack()
+    )
     if json:
         choices = {"family": family, "features": features, "grammar": grammar}
         output.print_json(choices | {"records": len(marked), "beats": beats, "file": out})
@@ -67,12 +65,15 @@ def crf_cfg(
     json: options.Json = False,
 ) -> None:
     """Fit a grammar CRF for `peaks` to records with wave marks."""
-    reading = {"lead": lead, "extension": marks, "fs": fs, "jobs": jobs}
+    from ecgwear.training.wave_marks import read_records
+
     if for_device:
         refuse(context, "grammar", "features")
-        train_for_device("crf-cfg", records, out, reading, json, seed)
-        return
-    _train("crf-cfg", records, out, features, grammar, seed, json, **reading)
+    marked = read_records(records, lead, marks, fs, jobs)
+    if for_device:
+        train_for_device("crf-cfg", marked, out, json, seed)
+    else:
+        _train("crf-cfg", marked, out, features, grammar, seed, json)
 
 
 @train.command("crf", help="Fit a linear-chain CRF for `peaks` to records with wave marks.")
@@ -89,20 +90,10 @@ def baseline(
     jobs: options.Jobs = None,
     json: options.Json = False,
 ) -> None:
-    reading = {"lead": lead, "extension": marks, "fs": fs, "jobs": jobs}
-    family = str(context.info_name)
-    _train(family, records, out, features, None, seed, json, **reading)
+    from ecgwear.training.wave_marks import read_records
 
-
-def _score(
-    item: "Item", model: Path | None, bank: "NoiseBank | None", reading: dict[str, Any]
-) -> "tuple[str, Tally]":
-    from ecgwear.evaluation import peak_training
-    from ecgwear.models.grammar.model import load
-
-    record = peak_training.read_record(item.record, **reading, all_leads=False)
-    examples = peak_training.in_field(record, bank) if bank else record.leads[0]
-    return record.source.database, peak_training.score_model(load(model), examples)
+    marked = read_records(records, lead, marks, fs, jobs)
+    _train(str(context.info_name), marked, out, features, None, seed, json)
 
 
 @evaluate.command()
@@ -121,19 +112,18 @@ def peaks(
     json: options.Json = False,
 ) -> None:
     """Score a model's peak labels against an expert's wave marks."""
-    from ecgwear.evaluation import peak_training
-    from ecgwear.evaluation.peak_scores import summarise
+    from ecgwear.evaluation import peak_scores, pooling
     from ecgwear.models.grammar.model import load
+    from ecgwear.training.wave_marks import read_marked
 
-    load(model)
-    bank = peak_training.noise_bank() if field else None
-    reading = {"lead": lead, "extension": marks, "fs": fs}
-    job = partial(_score, model=model and model.absolute(), bank=bank, reading=reading)
+    job = partial(
+        peak_scores.score_record,
+        read_lead=partial(read_marked, lead=lead, extension=marks, fs=fs),
+        model=load(model),
+        bank=peak_scores.noise_bank() if field else None,
+    )
     with run_batch(job, records, "Scoring", jobs, scheduler, resume) as done:
-        tallies = defaultdict(list)
-        for _, (database, tally) in done:
-            tallies[database].append(tally)
-        scores = {database: summarise(found) for database, found in tallies.items()}
+        scores = pooling.by_database((result for _, result in done), peak_scores.summarise)
         if not model and {"qtdb", "ludb"} & set(scores):
             output.warn(
                 "The shipped model learned from QTDB and LUDB, so these scores may flatter it. "
@@ -166,19 +156,14 @@ def grammar(
     json: options.Json = False,
 ) -> None:
     """Nguyen, Adams, Natarajan and Marlin: accuracies, confusion matrices and the paired test."""
-    from ecgwear.evaluation import grammar_paper, peak_training
+    from ecgwear.evaluation import grammar_paper
+    from ecgwear.training.wave_marks import read_records
 
-    marked = peak_training.read_records(records or ["qtdb", "ludb"], lead, marks, fs, jobs)
+    marked = read_records(records or ["qtdb", "ludb"], lead, marks, fs, jobs)
     output.note(f"Cross-validating four models on {len(marked)} records.")
     folds = spread(jobs, scheduler, resume, "Folds")
     conditions = grammar_paper.results(grammar_paper.cross_validate(marked, features, folds))
     if json:
         output.print_json({"features": features, "conditions": conditions})
-        return
-    for condition, models in conditions.items():
-        for name, found in models.items():
-            peak_tables.say_confusion(f"{condition.title()}, {name}", found)
-    peak_tables.say_candidates({name: found["MLR"] for name, found in conditions.items()})
-    for say in (peak_tables.say_accuracy, peak_tables.say_peak_f1, peak_tables.say_comparison):
-        for condition, models in conditions.items():
-            say(condition.title(), models)
+    else:
+        peak_tables.say_experiment(conditions)

@@ -1,5 +1,7 @@
 """`train hmm`, `train hsmm`, `evaluate waves` and `reproduce markov`."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,44 +15,39 @@ from ecgwear.cli.device_training import refuse, train_for_device
 from ecgwear.errors import EcgwearError
 
 if TYPE_CHECKING:
-    from ecgwear.evaluation.wave_scores import Comparison
-    from ecgwear.jobs.batch import Item
+    from ecgwear.training.markov.training import Recipe
+    from ecgwear.training.wave_marks import Record
 
 
-_ADAPTING_STEPS = 300
+def _recipe(wavelet: str | None, steps: int | None, adapt: bool, **choices: Any) -> "Recipe":
+    from ecgwear.analysis.delineation import load_model
+    from ecgwear.models.markov.mixtures import wavelet_filters
+    from ecgwear.training.markov.training import Recipe, adapting
 
-
-def _train(
-    records: list[str],
-    out: Path,
-    reading: dict[str, Any],
-    json: bool,
-    wavelet: str | None,
-    steps: int | None,
-    **choices: Any,
-) -> None:
-    from ecgwear.evaluation.wave_training import examples_of, read_records
-    from ecgwear.models import store
-    from ecgwear.models.markov import mixtures, training
-
-    is_network = choices["emissions"] == options.EmissionKind.NETWORK
-    if is_network and wavelet:
-        raise EcgwearError("A network takes no --wavelet. Add --emissions mixture, or drop it.")
-    if not is_network and (steps or choices.get("start_from")):
+    recipe = Recipe(**choices)
+    if recipe.emissions == options.EmissionKind.NETWORK:
+        if wavelet:
+            raise EcgwearError("A network takes no --wavelet. Add --emissions mixture, or drop it.")
+        recipe = adapting(recipe, load_model()) if adapt else recipe
+        return replace(recipe, steps=steps or recipe.steps)
+    if steps or adapt:
         raise EcgwearError(
             "--steps and --adapt are for networks. Drop them, or change --emissions."
         )
-    if wavelet:
-        choices["wavelet"] = None if wavelet == "raw" else wavelet
-        if choices["wavelet"]:
-            mixtures.wavelet_filters(wavelet)  # a wrong name fails before the records are read
-    if steps or choices.get("start_from"):
-        choices["steps"] = steps or _ADAPTING_STEPS
-    marked = read_records(records, **reading, all_leads=is_network)
-    progress = partial(output.track, description="Training")
-    model = training.train(examples_of(marked), training.Recipe(**choices), progress)
+    if wavelet == "raw":
+        return replace(recipe, wavelet=None)
+    wavelet_filters(wavelet or recipe.wavelet)  # a wrong name fails before the records are read
+    return replace(recipe, wavelet=wavelet or recipe.wavelet)
+
+
+def _train(recipe: "Recipe", read: "Callable[..., list[Record]]", out: Path, json: bool) -> None:
+    from ecgwear.models import store
+    from ecgwear.training.markov import training
+
+    marked = read(all_leads=recipe.emissions == options.EmissionKind.NETWORK)
+    model = training.train(marked, recipe, partial(output.track, description="Training"))
     store.save(out, model.pack())
-    beats = sum(len(record.lead.waves.of("QRS")) for record in marked)
+    beats = sum(len(leads[0].waves.of("QRS")) for leads in marked)
     if json:
         result = {"family": model.family, "states": model.states, "file": out}
         output.print_json(result | {"records": len(marked), "beats": beats})
@@ -79,13 +76,15 @@ def hmm(
     json: options.Json = False,
 ) -> None:
     """Fit a hidden Markov model for `delineate` to records with wave marks."""
-    reading = {"lead": lead, "extension": marks, "fs": fs, "jobs": jobs}
+    from ecgwear.training.wave_marks import read_records
+
+    read = partial(read_records, records, lead, marks, fs, jobs)
     if for_device:
         refuse(context, "emissions", "wavelet", "median_ms")
-        train_for_device("hmm", records, out, reading, json, seed, steps)
-        return
-    choices = {"family": "hmm", "emissions": emissions, "median_ms": median_ms, "seed": seed}
-    _train(records, out, reading, json, wavelet, steps, **choices)
+        train_for_device("hmm", read(), out, json, seed, steps)
+    else:
+        choices = {"family": "hmm", "emissions": emissions, "median_ms": median_ms, "seed": seed}
+        _train(_recipe(wavelet, steps, False, **choices), read, out, json)
 
 
 @train.command()
@@ -108,37 +107,14 @@ def hsmm(
     json: options.Json = False,
 ) -> None:
     """Fit a hidden semi-Markov model for `delineate` to records with wave marks."""
-    from ecgwear.analysis.delineation import load_model
+    from ecgwear.training.wave_marks import read_records
 
-    reading = {"lead": lead, "extension": marks, "fs": fs, "jobs": jobs}
+    read = partial(read_records, records, lead, marks, fs, jobs)
     if for_device:
         refuse(context, "emissions", "wavelet", "adapt")
-        train_for_device("hsmm", records, out, reading, json, seed, steps)
-        return
-    choices = {"emissions": emissions, "start_from": load_model() if adapt else None, "seed": seed}
-    _train(records, out, reading, json, wavelet, steps, **choices)
-
-
-def _score(
-    item: "Item",
-    reading: dict[str, Any],
-    model: Path | None,
-    test: Path | None,
-    ext: str,
-    noise: str | None,
-    snr_db: float,
-) -> "tuple[str, Comparison]":
-    from ecgwear.analysis.delineation import load_model
-    from ecgwear.evaluation import wave_training
-    from ecgwear.evaluation.expert_waves import read_marked
-    from ecgwear.records.reader import read
-
-    lead = read_marked(item.record, **reading)
-    if test:
-        return lead.database, wave_training.score_file(lead, test, ext)
-    if noise:
-        lead = wave_training.with_noise(lead, read(noise, 0), snr_db)
-    return lead.database, wave_training.score_model(lead, load_model(model))
+        train_for_device("hsmm", read(), out, json, seed, steps)
+    else:
+        _train(_recipe(wavelet, steps, adapt, emissions=emissions, seed=seed), read, out, json)
 
 
 @evaluate.command()
@@ -165,25 +141,24 @@ def waves(
 ) -> None:
     """Score a model's wave marks, or those in files, against an expert's."""
     from ecgwear.analysis.delineation import load_model
-    from ecgwear.evaluation.wave_training import by_database
-    from ecgwear.records.reader import locate
+    from ecgwear.evaluation import pooling, wave_scores
+    from ecgwear.training.noise import read_noise
+    from ecgwear.training.wave_marks import read_marked
 
     if test and (model or noise):
         raise EcgwearError("--test scores marks already made. Drop it, or --model and --noise.")
     if not test and ext != "wave":
         raise EcgwearError("--ext names the files in --test. Add --test, or give --marks.")
-    load_model(model)
     job = partial(
-        _score,
-        reading={"lead": lead, "extension": marks, "fs": fs},
-        model=model and model.absolute(),
+        wave_scores.score_record,
+        read_lead=partial(read_marked, lead=lead, extension=marks, fs=fs),
+        model=load_model(model),
+        noise=(read_noise(noise), snr_db) if noise else None,
         test=test and test.absolute(),
-        ext=ext,
-        noise=noise and str(locate(noise).absolute()),
-        snr_db=snr_db,
+        extension=ext,
     )
     with run_batch(job, records, "Scoring", jobs, scheduler, resume) as done:
-        scores = by_database(result for _, result in done)
+        scores = pooling.by_database((result for _, result in done), wave_scores.pool)
         if not (model or test) and {"qtdb", "ludb"} & set(scores):
             output.warn(
                 "The shipped model was trained on records of QTDB and LUDB, so these scores may "
@@ -214,11 +189,11 @@ def markov(
 ) -> None:
     """Hughes, Tarassenko and Roberts: Tables 1 to 3, and the histograms of durations."""
     from ecgwear.evaluation import markov_paper as paper
-    from ecgwear.evaluation.wave_training import read_records
     from ecgwear.models.markov.mixtures import wavelet_filters
+    from ecgwear.training.wave_marks import read_records
 
     wavelet_filters(wavelet)
-    marked = read_records(records or ["qtdb", "ludb"], lead, marks, fs, False, jobs)
+    marked = read_records(records or ["qtdb", "ludb"], lead, marks, fs, jobs, all_leads=False)
     output.note(f"Cross-validating four models on {len(marked)} records.")
     trials = paper.run_trials(marked, wavelet, spread(jobs, scheduler, resume, "Folds"))
     paper.draw_durations(trials, figure := out / "markov-durations.png")

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from ecgwear.models.antidictionary import machine, words
 from ecgwear.records.files import atomic
+from ecgwear.training.antidictionary import machine, words
 
 _INTERNAL, _EXTERNAL, _FALLBACK = "#cfe2f3", "#f4b6b6", "#8a8a8a"
 _NODE_POINTS = 34

@@ -10,15 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear.evaluation import plain_detector
-from ecgwear.evaluation.plain_detector import LEARNING_S, Tally, percent
+from ecgwear.evaluation.ec57 import LEARNING_SECONDS
+from ecgwear.evaluation.plain_detector import Tally
+from ecgwear.evaluation.pooling import share
 from ecgwear.evaluation.thesis import published
-from ecgwear.models.antidictionary import corpus, quantizer, search, words
-from ecgwear.models.antidictionary.corpus import NORMAL, PAC, PVC, Example, Text
 from ecgwear.models.antidictionary.export import Model
-from ecgwear.models.antidictionary.selection import Selected, Selector, se_plus_sp
+from ecgwear.models.arrays import Floats, Ints
+from ecgwear.training.antidictionary import corpus, quantizer, search, words
+from ecgwear.training.antidictionary.corpus import NORMAL, PAC, PVC, Example, Text
+from ecgwear.training.antidictionary.selection import Selected, Selector, se_plus_sp
+from ecgwear.training.antidictionary.training import WINDOW_S
 
-WINDOW = 25
+WINDOW = round(WINDOW_S * 360)
 THRESHOLDS = np.arange(180, 321) / 100
 CLASS_NAMES = ("N", "PAC", "PVC")
 # The thesis's specificities are fractions of each record's N beats, and its PACs are the A beats.
@@ -30,7 +33,7 @@ Result = dict[str, Any]
 
 
 def load(name: str) -> Example:
-    return plain_detector.load(f"mitdb/{name}", classes=_CLASSES)
+    return corpus.load(f"mitdb/{name}", classes=_CLASSES)
 
 
 def _normal_or_pvc(text: Text) -> Text:
@@ -68,7 +71,7 @@ class Trial:
 
 def trials(example: Example, percentiles: tuple[float, ...]) -> dict[str, Trial]:
     text = corpus.text_of(example, percentiles)
-    early = text.beats < LEARNING_S * example.fs
+    early = text.beats < LEARNING_SECONDS * example.fs
     splits = {"test": (text, text), "early": (text.only(early), text.only(~early))}
     return {
         name: Trial(seen, scored, Selector(seen.segments(), [_normal_or_pvc(seen)], WINDOW))
@@ -123,28 +126,28 @@ def _beats_of(text: Text, label: int) -> list[bytes]:
     return [text.symbols[start:stop].tobytes() for start, stop in text.spans[text.classes == label]]
 
 
-def _share(word: bytes, beats: list[bytes]) -> float | None:
-    return percent(sum(word in beat for beat in beats), len(beats))
+def _percent_with(word: bytes, beats: list[bytes]) -> float:
+    return share(100 * sum(word in beat for beat in beats), len(beats))
 
 
 def table_7_1(example: Example, usual: dict[str, Trial]) -> Result:
     """Section 7.0.2: of the 300 commonest forbidden words, the one in most beats of each class."""
     found: Result = {}
     for label, (spelt, theirs) in enumerate(published.TABLE_7_1[example.name]):
-        here = _share(words.parse(spelt[0]), _beats_of(usual["test"].scored, label))
+        here = _percent_with(words.parse(spelt[0]), _beats_of(usual["test"].scored, label))
         row: Result = {"published": {"words": spelt, "percent": theirs, "percent_here": here}}
         for name, trial in usual.items():
             row[name] = {"words": [], "percent": None}
             if seen := _beats_of(trial.seen, label):
                 common = trial.selector.common[:_SURVEYED_WORDS]
-                word = common[int(np.argmax([_share(each, seen) or 0 for each in common]))]
-                share = _share(word, _beats_of(trial.scored, label))
-                row[name] = {"words": [words.spell(word)], "percent": share}
+                word = common[int(np.argmax([_percent_with(each, seen) for each in common]))]
+                percent = _percent_with(word, _beats_of(trial.scored, label))
+                row[name] = {"words": [words.spell(word)], "percent": percent}
         found[CLASS_NAMES[label]] = row
     return found
 
 
-def second_threshold(peaks: NDArray[np.float64], classes: NDArray[np.int64], first: float) -> float:
+def second_threshold(peaks: Floats, classes: Ints, first: float) -> float:
     """The threshold under `first` that best parts PACs from normal beats; `first` if none helps."""
     if PAC not in classes:
         return first
@@ -171,7 +174,7 @@ def two_thresholds(usual: dict[str, Trial]) -> Result:
         found[name] = {
             "thresholds": [chosen.threshold, second],
             "matrix": np.array(matrix).tolist(),
-            "se": {CLASS_NAMES[k]: percent(row[k], row.sum()) for k, row in enumerate(matrix)},
+            "se": {CLASS_NAMES[k]: share(100 * row[k], row.sum()) for k, row in enumerate(matrix)},
         }
     return found
 

@@ -7,12 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear.errors import EcgwearError
+from ecgcore import events, fsm
 from ecgwear.models import store
+from ecgwear.models.arrays import Floats
 
 FAMILY = "antidictionary"
 _VERSION = 1
 _SETTINGS = ("fs", "window", "threshold", "percentiles", "learn_s", "hold_ms")
+SHIPPED = store.SHIPPED_FOR_BOARD[b"ADFS"]
+
+
+def whole_costs(nats: Floats) -> Floats:
+    """Costs in the board's steps."""
+    return np.minimum(np.rint(nats * fsm.COST_PER_NAT), fsm.MAX_COST)
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,7 @@ class Model:
     """
 
     targets: NDArray[np.uint16]
-    costs: NDArray[np.float64]
+    costs: Floats
     percentiles: tuple[float, ...]
     fs: float
     window: int
@@ -38,8 +45,6 @@ class Model:
         return store.Stored(FAMILY, {"version": _VERSION, **meta, "notes": self.notes}, arrays)
 
     def section(self) -> bytes:
-        from ecgcore import fsm
-
         states, symbols = self.targets.shape
         head = struct.pack(
             f"{fsm.HEADER}{symbols - 1}H",
@@ -55,23 +60,19 @@ class Model:
         )
         if self.costs.shape != self.targets.shape or not np.all(self.costs >= 0):
             raise ValueError("costs out of range")
-        costs = np.minimum(np.rint(self.costs * fsm.COST_PER_NAT), fsm.MAX_COST)
-        return head + costs.astype("<u2").tobytes() + bytes(self.targets.ravel().tolist())
+        costs = whole_costs(self.costs).astype("<u2")
+        return head + costs.tobytes() + bytes(self.targets.ravel().tolist())
 
 
 def section(stored: store.Stored) -> bytes:
     """The ADFS section, which has passed the board's own checks."""
-    from ecgcore import events, fsm
-
-    if stored.meta.get("version") != _VERSION:
-        raise EcgwearError("This antidictionary model is of another version. Train it again.")
-    try:
+    with store.checking(stored, version=_VERSION):
         settings = {name: stored.meta[name] for name in _SETTINGS}
         table = Model(stored.arrays["targets"], stored.arrays["costs"], **settings).section()
         fsm.PlainDetector(table, 360_000, events.new_outbox())
-    except (KeyError, OverflowError, TypeError, ValueError, struct.error) as error:
-        raise EcgwearError(
-            f"The antidictionary model is damaged ({error}). "
-            "Make another with `ecgwear train antidictionary`."
-        ) from error
     return table
+
+
+def quantisation(stored: store.Stored) -> dict[str, float]:
+    costs = stored.arrays["costs"]
+    return {"cost_error_nats": float(np.abs(whole_costs(costs) / fsm.COST_PER_NAT - costs).max())}

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcore import events, fsm
+from ecgwear.models.arrays import Floats
 
 
 class RatioTrace:
@@ -21,7 +22,7 @@ class RatioTrace:
         """The quantizer's parameters, once the first minute has set them."""
         return self._detector.levels()
 
-    def feed(self, samples: NDArray[np.int16]) -> NDArray[np.float64]:
+    def feed(self, samples: NDArray[np.int16]) -> Floats:
         """The ratio in nats at each sample; NaN in a gap (-32768) and while calibrating."""
         detector = self._detector
         words = np.require(samples, np.int16, ["C", "W"]).view(np.uint16)

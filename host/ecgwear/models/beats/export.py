@@ -11,9 +11,10 @@ from ecgcore.tables import TableError
 from ecgwear.errors import EcgwearError
 from ecgwear.models import store
 from ecgwear.models.beats.network import STEPS, Network
+from ecgwear.models.layers import pack_dense, unpack_dense
 
 FAMILY = "beats"
-SHIPPED = store.SHIPPED / "beats.npz"
+SHIPPED = store.SHIPPED_FOR_BOARD[b"BEAT"]
 
 Model = dict[str, Network]
 
@@ -24,38 +25,23 @@ def to_stored(model: Model, meta: dict[str, Any]) -> store.Stored:
     arrays: dict[str, NDArray[Any]] = {}
     for name, network in model.items():
         arrays[f"{name}.inputs"] = network.inputs
-        for layer, weights in enumerate(network.weights):
-            arrays[f"{name}.layer{layer}"] = np.vstack([weights, network.biases[layer]])
+        arrays |= pack_dense(network, f"{name}.")
     return store.Stored(FAMILY, meta | {"table_version": TABLE_VERSION}, arrays)
 
 
 def _network(stored: store.Stored, name: str) -> Network:
     inputs = stored.arrays[f"{name}.inputs"].astype(np.int64, casting="same_kind")
-    keys = sorted(key for key in stored.arrays if key.startswith(f"{name}.layer"))
-    layers = [stored.arrays[key].astype(np.float32, casting="same_kind") for key in keys]
     if inputs.shape[1:] != (4,) or (inputs < 0).any() or (inputs > [65535, 65535, 255, 255]).any():
         raise ValueError(f"{name} has bad inputs")
-    width = len(inputs)
-    for layer in layers:
-        if layer.ndim != 2 or len(layer) != width + 1 or not np.isfinite(layer).all():
-            raise ValueError(f"{name} has a bad layer")
-        width = layer.shape[1]
-    if not layers or width != _OUTPUTS[name]:
+    weights, biases = unpack_dense(stored.arrays, len(inputs), f"{name}.")
+    if len(biases[-1]) != _OUTPUTS[name]:
         raise ValueError(f"{name} has the wrong outputs")
-    return Network(inputs, [layer[:-1] for layer in layers], [layer[-1] for layer in layers])
+    return Network(weights, biases, inputs)
 
 
 def from_stored(stored: store.Stored) -> Model:
-    if stored.meta.get("table_version") != TABLE_VERSION:
-        raise EcgwearError(
-            "The beats model is for another version of the monitor. Run `ecgwear train beats`."
-        )
-    try:
+    with store.checking(stored, table_version=TABLE_VERSION):
         return {name: _network(stored, name) for name in NETWORKS}
-    except (KeyError, TypeError, ValueError) as error:
-        raise EcgwearError(
-            f"The beats model is damaged ({error}). Make one with `ecgwear train beats`."
-        ) from error
 
 
 def _words(values: Any) -> bytes:
@@ -72,12 +58,16 @@ def _encode(network: Network) -> bytes:
         hidden = layer < len(network.weights) - 1
         spare = -len(biases) % 4 * hidden
         scaled = np.pad(weights.T, ((0, spare), (0, -len(weights) % 4))) * (NAT / STEPS * 1024)
-        gain = np.clip(np.ceil(np.abs(scaled).max(1) / 63), 1, 1023)
-        steps = np.clip(np.rint(scaled / gain[:, None]), -63, 63)
+        gain = np.maximum(np.ceil(np.abs(scaled).max(1) / 63), 1)
+        steps = np.rint(scaled / gain[:, None])
         offset = np.pad(biases, (0, spare)) * NAT + (8 if hidden else EVEN)
         if not layer:  # inputs are biased by 64
             offset -= 64 * steps.sum(1) * gain / 1024
-        offset = np.clip(np.rint(offset) + 0x8000, 0, 0xFFFF)
+        offset = np.rint(offset) + 0x8000
+        if gain.max() > 1023 or offset.min() < 0 or offset.max() > 0xFFFF:
+            raise EcgwearError(
+                "The beats model's weights are too large for the board. Run `ecgwear train beats`."
+            )
         data += _words([len(steps), 0])
         for unit, row in enumerate((steps + 64).astype(np.uint8)):
             data += _words([gain[unit], offset[unit]]) + row.tobytes()
@@ -99,3 +89,7 @@ def section(stored: store.Stored) -> bytes:
             f"The beats model does not fit the monitor ({error}). Run `ecgwear train beats`."
         ) from error
     return data
+
+
+def quantisation(stored: store.Stored) -> dict[str, float]:
+    return stored.meta.get("quantisation", {})

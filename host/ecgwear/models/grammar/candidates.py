@@ -16,16 +16,9 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.signal import butter, filtfilt, iirnotch, resample_poly, sosfiltfilt
 
+from ecgwear.models.arrays import RATE_HZ, Flags, Floats, Ints, Singles, bridge
 from ecgwear.models.grammar.echo import Echo, find_echo
-from ecgwear.models.grammar.links import (
-    AREA,
-    HEIGHT,
-    PERIOD,
-    RATE_HZ,
-    TRACE_COLUMNS,
-    TRAVEL,
-    Sentences,
-)
+from ecgwear.models.grammar.links import AREA, HEIGHT, PERIOD, TRACE_COLUMNS, TRAVEL, Sentences
 
 THRESHOLD = 0.012
 """PeakDet's threshold: a share of the QRS height, where the paper has 0.02 of its own units."""
@@ -56,19 +49,19 @@ class Candidates:
     the block's. `after_gap` marks each peak that is the first since a gap.
     """
 
-    signal: NDArray[np.float32]
+    signal: Singles
     echo: Echo
     origin: int
-    peaks: NDArray[np.int64]
-    upward: NDArray[np.bool_]
-    after_gap: NDArray[np.bool_]
+    peaks: Ints
+    upward: Flags
+    after_gap: Flags
     own: slice
 
     @property
-    def times(self) -> NDArray[np.int64]:
+    def times(self) -> Ints:
         return self.peaks[self.own] + self.origin
 
-    def trace(self) -> NDArray[np.float32]:
+    def trace(self) -> Singles:
         """The block's rows of `Sentences.trace`."""
         squeezed = np.tanh(self.signal)
         steps = np.abs(np.diff(squeezed, prepend=squeezed[0]))
@@ -80,15 +73,13 @@ class Candidates:
         return trace[self.own]
 
 
-def as_sentences(
-    times: NDArray[np.int64], trace: NDArray[np.float32], opens_run: NDArray[np.bool_]
-) -> Sentences:
+def as_sentences(times: Ints, trace: Singles, opens_run: Flags) -> Sentences:
     bounds = np.unique(np.concatenate([[0], np.flatnonzero(opens_run), [len(times)]]))
     return Sentences(times, trace, bounds)
 
 
 @numba.njit(cache=True)
-def _peakdet(signal: NDArray[np.float32], threshold: float, kinds: NDArray[np.int8]) -> None:
+def _peakdet(signal: Singles, threshold: float, kinds: NDArray[np.int8]) -> None:
     high = low = heading = 0
     for i in range(1, len(signal)):
         if signal[i] > signal[high]:
@@ -104,7 +95,7 @@ def _peakdet(signal: NDArray[np.float32], threshold: float, kinds: NDArray[np.in
             heading, high = 1, i
 
 
-def peakdet(signal: NDArray[Any], threshold: float) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+def peakdet(signal: NDArray[Any], threshold: float) -> tuple[Ints, Flags]:
     """Billauer's PeakDet: the extremes that `signal` swings to and from by over `threshold`.
 
     Returns their indices, and which are maxima.
@@ -115,22 +106,12 @@ def peakdet(signal: NDArray[Any], threshold: float) -> tuple[NDArray[np.int64], 
     return peaks, kinds[peaks] > 0
 
 
-def bridge(signal: NDArray[np.float64]) -> NDArray[np.float64]:
-    """`signal` with a straight line across each gap."""
-    known = np.isfinite(signal)
-    if known.all():
-        return signal
-    if not known.any():
-        return np.zeros_like(signal)
-    return np.interp(np.arange(len(signal)), np.flatnonzero(known), signal[known])
-
-
 @functools.lru_cache(maxsize=64)
-def _band(fs: float) -> NDArray[np.float64]:
+def _band(fs: float) -> Floats:
     return butter(2, _BAND_HZ, "bandpass", fs=fs, output="sos")
 
 
-def _without_hum(raw: NDArray[np.float64], fs: float) -> NDArray[np.float64]:
+def _without_hum(raw: Floats, fs: float) -> Floats:
     """Notch out the mains only where it is strong, since a notch rings after each QRS complex."""
     second = round(fs)
     seconds = raw[: len(raw) // second * second].reshape(-1, second)
@@ -144,7 +125,7 @@ def _without_hum(raw: NDArray[np.float64], fs: float) -> NDArray[np.float64]:
     return raw
 
 
-def _filtered(raw: NDArray[np.float64], fs: float, places: NDArray[Any]) -> NDArray[np.float64]:
+def _filtered(raw: Floats, fs: float, places: NDArray[Any]) -> Floats:
     """The pass band of `raw`, at fractional indices."""
     raw = _without_hum(raw - raw.mean(), fs)
     if (factor := math.ceil(0.8 * RATE_HZ / fs)) > 1:
@@ -154,7 +135,7 @@ def _filtered(raw: NDArray[np.float64], fs: float, places: NDArray[Any]) -> NDAr
     return np.interp(places, np.arange(len(band)), band)
 
 
-def _qrs_height(signal: NDArray[np.float64], live: NDArray[np.bool_]) -> NDArray[np.float64] | None:
+def _qrs_height(signal: Floats, live: Flags) -> Floats | None:
     """The running median of the fast waves' range in each tile that is `live` for the most part."""
     fast = signal - ndimage.uniform_filter1d(signal, RATE_HZ // 5)
     starts = np.arange(0, max(len(signal) - _TILE // 2, 1), _TILE)
@@ -168,7 +149,7 @@ def _qrs_height(signal: NDArray[np.float64], live: NDArray[np.bool_]) -> NDArray
     return np.interp(np.arange(len(signal)), starts[usable] + _TILE / 2, heights)
 
 
-def _calmed(signal: NDArray[np.float32], echo: Echo) -> NDArray[np.float32]:
+def _calmed(signal: Singles, echo: Echo) -> Singles:
     """`signal`, smoothed to the pace of P and T waves everywhere but around steep bursts.
 
     Muscle noise would otherwise split each slow wave into several equally good candidates. The
@@ -185,7 +166,7 @@ def _calmed(signal: NDArray[np.float32], echo: Echo) -> NDArray[np.float32]:
     return slow + sharpness * (signal - slow)
 
 
-def scan(signal: NDArray[np.float64], fs: float) -> Iterator[Candidates]:
+def scan(signal: Floats, fs: float) -> Iterator[Candidates]:
     """The candidates of a lead with NaN in its gaps, five minutes at a time."""
     step = fs / RATE_HZ
     length = math.floor((len(signal) - 1) / step) + 1

@@ -5,7 +5,6 @@ It is told nothing of the rhythm. The grammar weighs that better, and from fewer
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any, ClassVar
 
 import numba
@@ -13,13 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from ecgwear.models.grammar.adam import Adam
+from ecgwear.models.arrays import RATE_HZ, Ints, Singles
 from ecgwear.models.grammar.candidates import Candidates
-from ecgwear.models.grammar.links import RATE_HZ
-from ecgwear.models.grammar.rules import LABELS
+from ecgwear.models.layers import Network, pack_dense, unpack_dense
 
 
-def _both_sides(*offsets: int) -> NDArray[np.int64]:
+def _both_sides(*offsets: int) -> Ints:
     return np.array([*(-k for k in reversed(offsets)), *offsets])
 
 
@@ -29,25 +27,16 @@ _FAR = _both_sides(28, 33)
 _NEIGHBOURS = _both_sides(1)
 _SINGLES = 6
 
-_HIDDEN = (128, 48)
-_BATCH = 512
-_EPOCHS = 5
-_FEWEST_STEPS = 400
-_RATE = 0.004
-_DECAY = 0.1
-
-Layers = list[tuple[NDArray[np.float32], NDArray[np.float32]]]
-
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
 def _gather(
-    channel: NDArray[np.float32],
-    places: NDArray[np.int64],
-    offsets: NDArray[np.int64],
-    levels: NDArray[np.float32],
-    signs: NDArray[np.float32],
+    channel: Singles,
+    places: Ints,
+    offsets: Ints,
+    levels: Singles,
+    signs: Singles,
     knee: float,
-    out: NDArray[np.float32],
+    out: Singles,
     column: int,
 ) -> None:
     """Soft-limited differences, so that a P wave counts beside a QRS complex ten times its size."""
@@ -58,47 +47,13 @@ def _gather(
             out[i, column + k] = 2 * signs[i] * value / (abs(value) + knee)
 
 
-def _forward(layers: Layers, inputs: NDArray[np.float32]) -> list[NDArray[np.float32]]:
-    """The inputs, then each layer's output."""
-    outputs = [inputs]
-    for weights, bias in layers:
-        sums = outputs[-1] @ weights
-        sums += bias
-        outputs.append(np.maximum(sums, 0, out=sums))
-    return outputs
-
-
-def cross_entropy(
-    layers: Layers, inputs: NDArray[np.float32], labels: NDArray[np.int8]
-) -> tuple[float, list[NDArray[np.float32]]]:
-    """The mean loss of a perceptron whose last layer is a softmax, and its gradients in order."""
-    outputs = _forward(layers[:-1], inputs)
-    scores = outputs[-1] @ layers[-1][0] + layers[-1][1]
-    error = np.exp(np.maximum(scores - scores.max(axis=1)[:, None], -30))
-    error /= error.sum(axis=1)[:, None]
-    right = np.arange(len(labels)), labels
-    loss = -float(np.log(error[right]).mean())
-    error[right] -= 1
-    error /= len(labels)
-    gradients: list[NDArray[np.float32]] = []
-    for depth in reversed(range(len(layers))):
-        gradients[:0] = outputs[depth].T @ error, error.sum(axis=0)
-        if depth:
-            error = error @ layers[depth][0].T
-            error *= outputs[depth] > 0
-    return loss, gradients
-
-
 @dataclass(frozen=True)
-class ContextNetwork:
+class ContextNetwork(Network):
     NAME: ClassVar[str] = "context"
-    AUGMENTED: ClassVar[bool] = True
     INPUTS: ClassVar[int] = 2 * (len(_NEAR) + len(_FAR) + len(_NEIGHBOURS)) + _SINGLES
 
-    layers: Layers
-
     @staticmethod
-    def inputs(block: Candidates) -> NDArray[np.float32]:
+    def inputs(block: Candidates) -> Singles:
         """Shapes are turned over at a minimum, so that inverted waves look like upright ones."""
         signal, echo = block.signal, block.echo
         peaks = block.peaks[block.own]
@@ -134,39 +89,13 @@ class ContextNetwork:
         )
         return out
 
-    @classmethod
-    def fit(
-        cls,
-        inputs: NDArray[Any],
-        labels: NDArray[np.int8],
-        rows: NDArray[np.int64],
-        rng: np.random.Generator,
-    ) -> "ContextNetwork":
-        """Train on `rows` to label each candidate alone, then drop the output layer."""
-        layers = [
-            (
-                rng.normal(0, fan_in**-0.5, (fan_in, fan_out)).astype(np.float32),
-                np.zeros(fan_out, np.float32),
-            )
-            for fan_in, fan_out in pairwise((cls.INPUTS, *_HIDDEN, len(LABELS)))
-        ]
-        steps = max(_EPOCHS * len(rows) // _BATCH, _FEWEST_STEPS)
-        descent = Adam([array for layer in layers for array in layer], _RATE, steps)
-        for _ in range(steps):
-            batch = rows[rng.integers(len(rows), size=_BATCH)]
-            _, gradients = cross_entropy(layers, inputs[batch].astype(np.float32), labels[batch])
-            descent.step(gradients, _DECAY)
-        return cls(layers[:-1])
-
-    def features(self, inputs: NDArray[np.float32]) -> NDArray[np.float32]:
-        hidden = _forward(self.layers, inputs)[-1]
+    def features(self, inputs: Singles) -> Singles:
+        hidden = np.maximum(self.forward(inputs), 0)
         return np.column_stack([hidden, np.ones(len(hidden), np.float32)])
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        return {f"layer{depth}": np.vstack(layer) for depth, layer in enumerate(self.layers)}
+        return pack_dense(self)
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, NDArray[np.float32]]) -> "ContextNetwork":
-        """Each layer is stored with its bias as a last row."""
-        stored = [arrays[f"layer{k}"] for k in range(sum(n.startswith("layer") for n in arrays))]
-        return cls([(layer[:-1], layer[-1]) for layer in stored])
+    def from_arrays(cls, arrays: dict[str, Singles]) -> "ContextNetwork":
+        return cls(*unpack_dense(arrays, cls.INPUTS))

@@ -7,13 +7,14 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgwear.models.arrays import Floats, Ints
 from ecgwear.models.grammar.links import Sentences, link_features
 from ecgwear.models.grammar.rules import TERMINALS, Grammar
 
 _NONE = -1
 
 
-def _number(grammar: Grammar) -> tuple[list[str], NDArray[np.int64]]:
+def _number(grammar: Grammar) -> tuple[list[str], Ints]:
     """The symbols, terminals first, and a row for each rule: head, left, right and link column.
 
     Unary rules come last, each after those that produce its body, so one sweep closes a cell.
@@ -39,9 +40,9 @@ def _number(grammar: Grammar) -> tuple[list[str], NDArray[np.int64]]:
 
 @numba.njit(cache=True)
 def _fill(
-    rules: NDArray[np.int64],
-    links: NDArray[np.float64],
-    chart: NDArray[np.float64],
+    rules: Ints,
+    links: Floats,
+    chart: Floats,
     choice: NDArray[np.int32],
 ) -> None:
     """`chart[A, i, end]` is b(A, i, end - 1); `choice` holds the rule and split that gave it."""

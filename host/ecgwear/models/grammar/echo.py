@@ -8,11 +8,10 @@ from dataclasses import dataclass
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.signal import find_peaks
 
-from ecgwear.models.grammar.links import RATE_HZ
+from ecgwear.models.arrays import RATE_HZ, Floats, Ints, Singles
 
 # All in samples at RATE_HZ, but for the count of neighbours on each side.
 _NEIGHBOURS = 10
@@ -28,11 +27,11 @@ class Echo:
     """`average` runs beside the signal. `bursts` are the places that are steep
     enough to be a QRS complex, and `beats` those of them that recur."""
 
-    average: NDArray[np.float32]
-    bursts: NDArray[np.int64]
-    beats: NDArray[np.int64]
+    average: Singles
+    bursts: Ints
+    beats: Ints
 
-    def period_at(self, places: NDArray[np.int64]) -> NDArray[np.float64]:
+    def period_at(self, places: Ints) -> Floats:
         """The usual time between beats, in samples."""
         if len(self.beats) < 2:
             return np.full(len(places), float(RATE_HZ))
@@ -43,10 +42,10 @@ class Echo:
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
 def _match(
-    slope: NDArray[np.float32],
-    bursts: NDArray[np.int64],
-    places: NDArray[np.int64],
-    weights: NDArray[np.float32],
+    slope: Singles,
+    bursts: Ints,
+    places: Ints,
+    weights: Singles,
 ) -> None:
     """For each burst and neighbour, where the neighbour lines up best and how alike they are."""
     for b in range(len(bursts)):
@@ -70,12 +69,12 @@ def _match(
 
 @numba.njit(cache=True, fastmath=True)
 def _average(
-    signal: NDArray[np.float32],
-    beats: NDArray[np.int64],
-    edges: NDArray[np.int64],
-    places: NDArray[np.int64],
-    weights: NDArray[np.float32],
-    out: NDArray[np.float32],
+    signal: Singles,
+    beats: Ints,
+    edges: Ints,
+    places: Ints,
+    weights: Singles,
+    out: Singles,
 ) -> None:
     for b in range(len(beats)):
         start, stop = max(edges[b], beats[b] - _BEFORE), min(edges[b + 1], beats[b] + _AFTER)
@@ -88,7 +87,7 @@ def _average(
                     cycle[k] += weight * other[k]
 
 
-def find_echo(signal: NDArray[np.float32]) -> Echo:
+def find_echo(signal: Singles) -> Echo:
     """`signal` is at RATE_HZ, in units of its QRS height. A beat is no part of its own average."""
     padded = np.pad(signal, _PAD)
     slope = np.zeros_like(padded)

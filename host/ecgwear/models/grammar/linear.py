@@ -8,12 +8,13 @@ parse is ruled out, however long its pauses.
 
 import functools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgwear.models.arrays import Flags, Floats, Ints, Singles
 from ecgwear.models.grammar.links import (
     AREA,
     BETWEEN_FEATURES,
@@ -27,16 +28,15 @@ from ecgwear.models.grammar.rules import LABELS, NOISE, Grammar, Rule
 NO_LINK = -1
 
 
-@dataclass(frozen=True)
-class Automaton:
+class Automaton(NamedTuple):
     """A grammar as states, each the rest of a sentence from one wave on, joined by its links."""
 
-    labels: NDArray[np.int64]
-    sources: NDArray[np.int64]
-    targets: NDArray[np.int64]
-    opens: NDArray[np.bool_]
+    labels: Ints
+    sources: Ints
+    targets: Ints
+    opens: Flags
     """By state: whether it may come first with no noise before it, and with some."""
-    closes: NDArray[np.bool_]
+    closes: Flags
     all_noise: bool
 
 
@@ -97,25 +97,21 @@ def automaton(grammar: Grammar) -> Automaton:
 
 @numba.njit(cache=True, error_model="numpy")
 def _parse(
-    state_labels: NDArray[np.int64],
-    sources: NDArray[np.int64],
-    targets: NDArray[np.int64],
-    opens: NDArray[np.bool_],
-    closes: NDArray[np.bool_],
-    all_noise: bool,
-    timing: NDArray[np.float64],
-    between: NDArray[np.float64],
-    scores: NDArray[np.float32],
-    times: NDArray[np.int64],
-    trace: NDArray[np.float32],
-    bounds: NDArray[np.int64],
-    next_link: NDArray[np.int16],
-    next_peak: NDArray[np.int32],
+    machine: Automaton,
+    timing: Floats,
+    between: Floats,
+    scores: Singles,
+    times: Ints,
+    trace: Singles,
+    bounds: Ints,
     labels: NDArray[np.int8],
     links: NDArray[np.int16],
 ) -> float:
     """Scores count from that of calling every candidate noise, so skipping one costs nothing."""
+    state_labels, sources, targets, opens, closes, all_noise = machine
     states, rules, horizon = len(state_labels), len(sources), len(timing) - 1
+    next_link = np.empty((len(scores), states), np.int16)
+    next_peak = np.empty((len(scores), states), np.int32)
     # Times rise, so at most `horizon` candidates are ever within reach: a ring holds them.
     ring = horizon + 1
     ahead = np.empty((ring, rules))
@@ -192,24 +188,15 @@ def parse(
     """The best parse of every run, whose candidates score `scores` by label."""
     if scores.shape != (len(sentences.times), len(LABELS)):
         raise ValueError("every candidate needs a score for each label")
-    machine = automaton(grammar)
-    shape = len(scores), len(machine.labels)
     labels = np.full(len(scores), NOISE, np.int8)
     links = np.full(len(scores), NO_LINK, np.int16)
     score = _parse(
-        machine.labels,
-        machine.sources,
-        machine.targets,
-        machine.opens,
-        machine.closes,
-        machine.all_noise,
+        automaton(grammar),
         *split_weights(grammar, link_weights),
         np.ascontiguousarray(scores, np.float32),
         sentences.times,
         sentences.trace,
         sentences.bounds,
-        np.empty(shape, np.int16),
-        np.empty(shape, np.int32),
         labels,
         links,
     )

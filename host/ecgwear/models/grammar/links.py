@@ -8,10 +8,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgwear.models.arrays import RATE_HZ, Floats, Ints, Singles
 from ecgwear.models.grammar.rules import Grammar
-
-RATE_HZ = 250
-"""The paper's rate. Every signal is brought to it, and `times` count its samples."""
 
 TRACE_COLUMNS = 4
 HEIGHT, AREA, TRAVEL, PERIOD = range(TRACE_COLUMNS)
@@ -23,21 +21,22 @@ BETWEEN_FEATURES = 7
 
 @dataclass(frozen=True)
 class Sentences:
-    """Runs of candidate peaks, end to end. Run k is `bounds[k]:bounds[k + 1]`, and its times rise.
+    """Runs of candidate peaks, end to end. Run k is `bounds[k]:bounds[k + 1]`, and its times, in
+    samples at RATE_HZ, rise.
 
     Each is parsed by itself: a training segment, or a recording from one gap to the next.
     """
 
-    times: NDArray[np.int64]
-    trace: NDArray[np.float32]
-    bounds: NDArray[np.int64]
+    times: Ints
+    trace: Singles
+    bounds: Ints
 
     def __post_init__(self) -> None:
         # The compiled parsers check no index.
         if not self.bounds[-1] == len(self.times) == len(self.trace):
             raise ValueError("the runs must end with the candidates")
 
-    def take(self, runs: NDArray[np.int64]) -> tuple["Sentences", NDArray[np.int64]]:
+    def take(self, runs: Ints) -> tuple["Sentences", Ints]:
         """Some of the runs, and the indices of their candidates."""
         lengths = self.bounds[runs + 1] - self.bounds[runs]
         bounds = np.concatenate([[0], np.cumsum(lengths)])
@@ -46,7 +45,7 @@ class Sentences:
 
 
 @functools.cache
-def timing_features(grammar: Grammar) -> NDArray[np.float64]:
+def timing_features(grammar: Grammar) -> Floats:
     """Row d is for a link of d samples: 1, seconds, their square (equations 6 to 8), and knots.
 
     The last row stands for every link that reaches the horizon.
@@ -62,9 +61,7 @@ def weight_shape(grammar: Grammar) -> tuple[int, int]:
     return rows, len(grammar.links)
 
 
-def split_weights(
-    grammar: Grammar, weights: NDArray[Any]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def split_weights(grammar: Grammar, weights: NDArray[Any]) -> tuple[Floats, Floats]:
     """Each rule's score by a link's length in samples, and its weights on the signal between."""
     timing = timing_features(grammar)
     count = timing.shape[1]
@@ -73,13 +70,13 @@ def split_weights(
 
 @numba.njit(cache=True, error_model="numpy", inline="always")
 def describe(
-    trace: NDArray[np.float32],
+    trace: Singles,
     first: int,
     second: int,
     samples: int,
     area: float,
     travel: float,
-    out: NDArray[np.float64],
+    out: Floats,
 ) -> None:
     """Fill `out` for a link, given the sums of AREA and TRAVEL over it.
 
@@ -101,12 +98,12 @@ def describe(
 
 @numba.njit(cache=True)
 def _between_features(
-    times: NDArray[np.int64],
-    trace: NDArray[np.float32],
-    firsts: NDArray[np.int64],
-    seconds: NDArray[np.int64],
+    times: Ints,
+    trace: Singles,
+    firsts: Ints,
+    seconds: Ints,
     horizon: int,
-    out: NDArray[np.float64],
+    out: Floats,
 ) -> None:
     for link in range(len(firsts)):
         first, second = firsts[link], seconds[link]
@@ -119,9 +116,7 @@ def _between_features(
             describe(trace, first, second, samples, area, travel, out[link])
 
 
-def link_features(
-    grammar: Grammar, sentences: Sentences, firsts: NDArray[np.int64], seconds: NDArray[np.int64]
-) -> NDArray[np.float64]:
+def link_features(grammar: Grammar, sentences: Sentences, firsts: Ints, seconds: Ints) -> Floats:
     """A row for each link from candidate `firsts[k]` to the later `seconds[k]`."""
     timing = timing_features(grammar)
     horizon = len(timing) - 1

@@ -2,18 +2,21 @@
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError
 from ecgwear.models import store
-from ecgwear.models.grammar import chain, linear
+from ecgwear.models.arrays import Flags, Floats, Ints, Singles
+from ecgwear.models.grammar import linear
 from ecgwear.models.grammar.candidates import as_sentences, scan
 from ecgwear.models.grammar.context import ContextNetwork
 from ecgwear.models.grammar.links import TRACE_COLUMNS, Sentences, weight_shape
 from ecgwear.models.grammar.rules import LABELS, Grammar
 from ecgwear.models.grammar.sparse import SparseCoder
+from ecgwear.models.markov.inference import Chain
 
 FAMILIES = ("crf-cfg", "crf", "mlr")
 SHIPPED = store.SHIPPED / "peaks.npz"
@@ -29,8 +32,8 @@ _FRONT_END = 1
 class Labelled:
     """Every candidate of a lead, noise included. `times` are in samples at RATE_HZ."""
 
-    times: NDArray[np.int64]
-    upward: NDArray[np.bool_]
+    times: Ints
+    upward: Flags
     labels: NDArray[np.int8]
 
 
@@ -39,13 +42,11 @@ class Measured:
     """Every candidate of a lead, with a row of `columns` for each."""
 
     sentences: Sentences
-    upward: NDArray[np.bool_]
-    columns: NDArray[np.float32]
+    upward: Flags
+    columns: Singles
 
 
-def measure(
-    signal: NDArray[np.float64], fs: float, encoder: Encoder, weights: NDArray[np.float32]
-) -> Measured:
+def measure(signal: Floats, fs: float, encoder: Encoder, weights: Singles) -> Measured:
     """Features are multiplied by `weights` block by block, since a day of them would not fit."""
     flags = np.empty(0, np.bool_)
     trace, columns = (np.empty((0, k), np.float32) for k in (TRACE_COLUMNS, weights.shape[1]))
@@ -58,6 +59,13 @@ def measure(
     return Measured(as_sentences(times, trace, after_gap), upward, columns)
 
 
+def decode_chain(scores: NDArray[Any], transitions: NDArray[Any], bounds: Ints) -> NDArray[np.int8]:
+    """The likeliest labels of every run: a linear chain is an HMM whose frames are candidates."""
+    chain = Chain(np.zeros(len(LABELS)), transitions.astype(np.float64), np.zeros((len(LABELS), 1)))
+    runs = [chain.decode(run)[0].frames() for run in np.split(scores, bounds[1:-1])]
+    return np.concatenate(runs).astype(np.int8)
+
+
 @dataclass(frozen=True)
 class PeakModel:
     """`weights` score a candidate's features by label. `structure` holds the weights of the
@@ -65,30 +73,30 @@ class PeakModel:
 
     family: str
     encoder: Encoder
-    weights: NDArray[np.float32]
-    structure: NDArray[np.float32]
+    weights: Singles
+    structure: Singles
     grammar: Grammar | None = None
 
-    def decode(self, found: Measured, scores: NDArray[np.float32]) -> Labelled:
+    def decode(self, found: Measured, scores: Singles) -> Labelled:
         """Label candidates that score `scores`, from each gap to the next in one piece."""
         if self.grammar:
             labels = linear.parse(self.grammar, self.structure, scores, found.sentences).labels
         else:
-            labels = chain.decode(scores, self.structure, found.sentences.bounds)
+            labels = decode_chain(scores, self.structure, found.sentences.bounds)
         return Labelled(found.sentences.times, found.upward, labels)
 
-    def label(self, signal: NDArray[np.float64], fs: float) -> Labelled:
+    def label(self, signal: Floats, fs: float) -> Labelled:
         found = measure(signal, fs, self.encoder, self.weights)
         return self.decode(found, found.columns)
 
-    def save(self, path: Path) -> None:
+    def pack(self) -> store.Stored:
         meta = {
             "front_end": _FRONT_END,
             "features": self.encoder.NAME,
             "grammar": self.grammar and asdict(self.grammar),
         }
         arrays = {"weights": self.weights, "structure": self.structure, **self.encoder.arrays()}
-        store.save(path, store.Stored(self.family, meta, arrays))
+        return store.Stored(self.family, meta, arrays)
 
 
 def load(path: Path | None = None) -> PeakModel:
@@ -97,21 +105,13 @@ def load(path: Path | None = None) -> PeakModel:
     stored = store.load(path, *FAMILIES)
     if "front_end" not in stored.meta:
         raise EcgwearError(f"{path} is not for the host. Train it again, without --for-device.")
-    if stored.meta["front_end"] != _FRONT_END:
-        raise EcgwearError(f"{path} is for another version of ecgwear. Train it again.")
-    try:
+    with store.checking(stored, front_end=_FRONT_END):
         return _checked(stored)
-    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
-        raise EcgwearError(
-            f"{path} is not a whole {stored.family} model ({error}). Train it again."
-        ) from error
 
 
 def _checked(stored: store.Stored) -> PeakModel:
     """The compiled parsers check no index, so every shape is checked here."""
-    arrays = {name: array.astype(np.float32) for name, array in stored.arrays.items()}
-    if not all(np.isfinite(array).all() for array in arrays.values()):
-        raise ValueError("a weight is not finite")
+    arrays = {name: store.finite(array) for name, array in stored.arrays.items()}
     grammar, shape = None, (len(LABELS), len(LABELS))
     if stored.family == "crf-cfg":
         fields = stored.meta["grammar"]

@@ -1,7 +1,9 @@
 """Grammars as data: the paper's (section III-C), and one whose sentences are cardiac cycles."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 LABELS = "PQRSTN"
 """A label is an index into this. N is a candidate that is no wave's peak."""
@@ -47,8 +49,8 @@ class Grammar:
             raise ValueError(f"nothing produces {', '.join(sorted(unknown))}")
         if not 0 < self.horizon_ms <= _LONGEST_HORIZON_MS:
             raise ValueError(f"the horizon must be within {_LONGEST_HORIZON_MS} ms")
-        if list(self.knots_ms) != sorted(set(self.knots_ms)):
-            raise ValueError("knots must rise")
+        if not all(a < b for a, b in pairwise((-math.inf, *self.knots_ms, math.inf))):
+            raise ValueError("knots must rise, and be finite")
 
     @cached_property
     def rules(self) -> tuple[Rule, ...]:

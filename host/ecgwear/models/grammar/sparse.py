@@ -10,22 +10,18 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgwear.models.arrays import Singles
 from ecgwear.models.grammar.candidates import Candidates
 
 WINDOW = 51
-ATOMS = 100
 SPARSITY = 0.05
 """The paper's alpha of 1 is in its sensor's units. This is in QRS heights."""
 
 _ITERATIONS = 40
-_ROUNDS = 25
-_SAMPLES_A_ROUND = 4000
 _CHUNK = 512
 
 
-def encode(
-    windows: NDArray[np.float32], atoms: NDArray[np.float32], iterations: int = _ITERATIONS
-) -> NDArray[np.float32]:
+def encode(windows: Singles, atoms: Singles) -> Singles:
     """The codes z >= 0 that minimise |window - z atoms|^2 / 2 + SPARSITY sum(z).
 
     By ADMM (Boyd et al.): a few matrix products, where scikit-learn solves window by window.
@@ -39,7 +35,7 @@ def encode(
         fit = (windows[part] @ atoms.T - SPARSITY) @ inverse.astype(np.float32)
         # The code is the positive part of `state`, and the scaled multiplier its negative part.
         state = np.zeros_like(fit)
-        for _ in range(iterations):
+        for _ in range(_ITERATIONS):
             state = fit + np.abs(state) @ pull + np.minimum(state, 0)
         codes[part] = np.maximum(state, 0)
     return codes
@@ -48,45 +44,19 @@ def encode(
 @dataclass(frozen=True)
 class SparseCoder:
     NAME: ClassVar[str] = "sparse"
-    AUGMENTED: ClassVar[bool] = False
     INPUTS: ClassVar[int] = WINDOW + 1
 
-    atoms: NDArray[np.float32]
+    atoms: Singles
 
     @staticmethod
-    def inputs(block: Candidates) -> NDArray[np.float32]:
+    def inputs(block: Candidates) -> Singles:
         """Each candidate's 204 ms window less its mean, then its height."""
         padded = np.pad(block.signal, WINDOW // 2, "edge")
         peaks = block.peaks[block.own]
         windows = np.lib.stride_tricks.sliding_window_view(padded, WINDOW)[peaks]
         return np.column_stack([windows - windows.mean(axis=1)[:, None], block.signal[peaks]])
 
-    @classmethod
-    def fit(
-        cls,
-        inputs: NDArray[Any],
-        labels: NDArray[np.int8],
-        rows: NDArray[np.int64],
-        rng: np.random.Generator,
-    ) -> "SparseCoder":
-        """Learn the dictionary from `rows` without labels, by turns of coding and least squares."""
-
-        def draw(count: int) -> NDArray[np.float32]:
-            return inputs[rng.choice(rows, count), :WINDOW].astype(np.float32)
-
-        def unit(shapes: NDArray[Any]) -> NDArray[np.float32]:
-            return (shapes / (np.linalg.norm(shapes, axis=1)[:, None] + 1e-9)).astype(np.float32)
-
-        atoms = unit(draw(ATOMS))
-        for _ in range(_ROUNDS):
-            windows = draw(_SAMPLES_A_ROUND)
-            codes = encode(windows, atoms)
-            # The small ridge keeps an atom that no window used where it is.
-            gram = codes.T @ codes + 0.1 * np.eye(ATOMS)
-            atoms = unit(atoms + np.linalg.solve(gram, codes.T @ (windows - codes @ atoms)))
-        return cls(atoms)
-
-    def features(self, inputs: NDArray[np.float32]) -> NDArray[np.float32]:
+    def features(self, inputs: Singles) -> Singles:
         height = inputs[:, WINDOW]
         codes = encode(inputs[:, :WINDOW], self.atoms)
         return np.column_stack([codes, height, height**2, np.ones_like(height)])
@@ -95,5 +65,5 @@ class SparseCoder:
         return {"atoms": self.atoms}
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, NDArray[np.float32]]) -> "SparseCoder":
+    def from_arrays(cls, arrays: dict[str, Singles]) -> "SparseCoder":
         return cls(arrays["atoms"])

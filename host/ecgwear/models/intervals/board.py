@@ -9,10 +9,8 @@ from numpy.typing import NDArray
 from ecgcore import intervals
 from ecgcore.intervals import average, decode
 from ecgcore.intervals import state as at
-from ecgwear.models.intervals import export, frames
-from ecgwear.models.intervals.frames import FRAMES, Floats
-from ecgwear.models.intervals.model import DeviceModel
-from ecgwear.models.intervals.templates import Drawn
+from ecgcore.intervals.state import FRAMES
+from ecgwear.models.arrays import Floats
 
 _QRS_STEPS = 1 << 14
 
@@ -56,41 +54,3 @@ def decode_beat(beat: Floats, rr_ms: float, waves: bytes, peaks: bytes = b"") ->
     while state[at.STAGE] > at.IDLE:
         decode.step(state, halves, memory, *tables)
     return decoded(state, memory)
-
-
-def wave_agreement(model: DeviceModel, drawn: Drawn) -> dict[str, float]:
-    """Integer against floating-point decoding, and the QT error of each. A boundary that only one
-    of them has is a disagreement."""
-    table, beats = export.table(model), list(zip(drawn.beats, drawn.rr_ms, strict=True))
-    exact = np.array([model.waves(*beat)[1] for beat in beats])
-    whole = np.array([decode_beat(*beat, table).boundaries for beat in beats])
-    either = np.isfinite(exact) | np.isfinite(whole)
-
-    def qt_error_ms(found: Floats) -> float:
-        errors = found - drawn.boundaries
-        qt = errors[:, at.T_END] - errors[:, at.QRS_ONSET]
-        return float(np.abs(qt).mean() * frames.FRAME_MS)
-
-    near = np.abs(exact - whole)[either] * frames.FRAME_MS <= 4
-    return {
-        "beats": len(beats),
-        "agreement_percent": 100 * float(near.mean()),
-        "float_qt_error_ms": qt_error_ms(exact),
-        "integer_qt_error_ms": qt_error_ms(whole),
-    }
-
-
-def peak_agreement(model: DeviceModel, waves: DeviceModel, drawn: Drawn) -> dict[str, float]:
-    """The share of peaks, labelled by either way of decoding, that the other puts on that frame."""
-    tables, beats = map(export.table, (waves, model)), zip(drawn.beats, drawn.rr_ms, strict=True)
-    wave_table, peak_table = tables
-    pairs = [
-        (
-            model.peaks(beat, waves.waves(beat, rr_ms)[0]),
-            decode_beat(beat, rr_ms, wave_table, peak_table).peaks,
-        )
-        for beat, rr_ms in beats
-    ]
-    exact, whole = np.array(pairs).transpose(1, 0, 2)
-    same = (exact == whole)[exact + whole > 0]
-    return {"beats": len(pairs), "agreement_percent": 100 * float(same.mean())}

@@ -68,3 +68,7 @@ def table(model: DeviceModel) -> bytes:
 
 def section(stored: Stored) -> bytes:
     return table(DeviceModel.unpack(stored))
+
+
+def quantisation(stored: Stored) -> dict[str, float]:
+    return DeviceModel.unpack(stored).quantisation

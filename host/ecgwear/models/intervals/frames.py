@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from ecgcore.intervals import state
 from ecgcore.intervals.state import CENTRE, FRAME_HZ, FRAMES, QRS_END, QRS_ONSET, WAVE_INPUTS
-
-Floats = NDArray[np.float64]
+from ecgwear.models.arrays import Floats
 
 FRAME_MS = 1000 / FRAME_HZ
 STATES = ("before", "P", "PQ", "QRS", "T", "after")

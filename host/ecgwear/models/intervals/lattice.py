@@ -8,12 +8,9 @@ the linked productions of the right-linear grammar whose sentences are P? Q? R S
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ecgcore.intervals.state import FINISH, FRAMES
-from ecgwear.models.intervals.frames import Floats
-
-Span = tuple[int, int]
+from ecgwear.models.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -21,11 +18,11 @@ class Lattice:
     """`windows[j]` is the range of frames at which state j may be entered. An arc is a state, the
     next, and the longest stay that has a score of its own: longer ones score alike."""
 
-    windows: tuple[Span, ...]
+    windows: tuple[tuple[int, int], ...]
     arcs: tuple[tuple[int, int, int], ...]
     every_frame: bool
 
-    def decode(self, scores: Floats, links: list[Floats]) -> NDArray[np.int64] | None:
+    def decode(self, scores: Floats, links: list[Floats]) -> Ints | None:
         """The frames at which the best path enters states 1 to 5, with 0 for one that it skips.
 
         `scores` is frames by states, and `links[k][d - 1]` scores arc k after a stay of d frames.
@@ -71,7 +68,7 @@ PEAKS = Lattice(
 )
 
 
-def refine(scores: Floats, entered: NDArray[np.int64]) -> Floats:
+def refine(scores: Floats, entered: Ints) -> Floats:
     """Wave boundaries between frames, or NaN: each moves by the share that the state across it
     would claim of the two frames on either side."""
     states = [0, *(np.flatnonzero(entered) + 1)]

@@ -4,24 +4,20 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ecgcore.intervals.state import PEAK_INPUTS, WAVE_INPUTS
+from ecgcore.intervals.state import FINISH, FRAMES, PEAK_INPUTS, WAVE_INPUTS
 from ecgwear.errors import EcgwearError
+from ecgwear.models import store
+from ecgwear.models.arrays import Floats, Ints, Singles
 from ecgwear.models.intervals import frames
-from ecgwear.models.intervals.frames import FRAMES, Floats
-from ecgwear.models.intervals.lattice import FINISH, PEAKS, WAVES, Lattice, refine
+from ecgwear.models.intervals.lattice import PEAKS, WAVES, Lattice, refine
 from ecgwear.models.intervals.network import Stack
-from ecgwear.models.store import SHIPPED, Stored
+from ecgwear.models.store import Stored
 
 PEAK_FAMILY = "crf-cfg"
-SHIPPED_WAVES, SHIPPED_PEAKS = SHIPPED / "device-waves.npz", SHIPPED / "device-peaks.npz"
+SHIPPED_WAVES, SHIPPED_PEAKS = (store.SHIPPED_FOR_BOARD[tag] for tag in (b"WAVE", b"PEAK"))
 
 _VERSION = 1
-
-
-def is_for_device(stored: Stored) -> bool:
-    return "for_device" in stored.meta
 
 
 @dataclass(frozen=True)
@@ -32,23 +28,23 @@ class DeviceModel:
     family: str
     network: Stack
     links: list[Floats]
-    ceilings: list[NDArray[np.float32]]
+    ceilings: list[Singles]
     quantisation: dict[str, float] = field(default_factory=dict)
 
     @property
     def lattice(self) -> Lattice:
         return PEAKS if self.family == PEAK_FAMILY else WAVES
 
-    def waves(self, beat: Floats, rr_ms: float) -> tuple[NDArray[np.int64], Floats]:
+    def waves(self, beat: Floats, rr_ms: float) -> tuple[Ints, Floats]:
         """The first frame after each boundary, or 0, and the boundary itself, or NaN."""
         inputs = frames.wave_inputs(beat[None], np.array([rr_ms]))
-        scores = self.network.forward(inputs).astype(np.float64)
+        scores = self.network.forward(inputs).reshape(FRAMES, -1).astype(np.float64)
         entered = WAVES.decode(scores, self.links)
         if entered is None:
             raise EcgwearError("This wave model is damaged. Make another with `ecgwear train`.")
         return entered, refine(scores, entered)
 
-    def peaks(self, beat: Floats, entered: NDArray[np.int64]) -> NDArray[np.int64]:
+    def peaks(self, beat: Floats, entered: Ints) -> Ints:
         """The frames of P, Q, R, S and T, or 0."""
         turns, inputs = frames.peak_inputs(beat, entered)
         scores = np.full((FRAMES, FINISH), -np.inf)
@@ -70,28 +66,22 @@ class DeviceModel:
 
     @classmethod
     def unpack(cls, stored: Stored) -> "DeviceModel":
-        if not is_for_device(stored):
+        if "for_device" not in stored.meta:
             size = sum(array.size for array in stored.arrays.values())
             raise EcgwearError(
                 f"This {stored.family} model is for the host: it has {size:,} parameters, and "
                 "reads whole recordings. Make one that fits the board with "
                 f"`ecgwear train {stored.family} --for-device`."
             )
-        if stored.meta["for_device"] != _VERSION:
-            raise EcgwearError("This model has another format. Upgrade ecgwear, or retrain.")
-        try:
+        with store.checking(stored, for_device=_VERSION):
             return _checked(stored)
-        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
-            raise EcgwearError(
-                f"This {stored.family} model is damaged ({error}). Train it again."
-            ) from error
 
 
 def _checked(stored: Stored) -> DeviceModel:
-    arrays = {name: array.astype(np.float32) for name, array in stored.arrays.items()}
-    if not all(np.isfinite(array).all() for array in arrays.values()):
-        raise ValueError("a weight is not finite")
+    arrays = {name: store.finite(array) for name, array in stored.arrays.items()}
     spreads = tuple(map(int, stored.meta["spreads"]))
+    if len(spreads) != sum(name.startswith("weight") for name in arrays):
+        raise ValueError("its layers and their spreads differ in number")
     is_peaks = stored.family == PEAK_FAMILY
     inputs = PEAK_INPUTS if is_peaks else WAVE_INPUTS
     weights, biases, ceilings = [], [], []
@@ -105,5 +95,4 @@ def _checked(stored: Stored) -> DeviceModel:
     arcs = (PEAKS if is_peaks else WAVES).arcs
     links = [arrays[f"link{k}"].reshape(arc[2]).astype(np.float64) for k, arc in enumerate(arcs)]
     measured = {str(name): float(value) for name, value in stored.meta["quantisation"].items()}
-    network = Stack(weights, biases, spreads, 5 if is_peaks else len(frames.STATES))
-    return DeviceModel(stored.family, network, links, ceilings, measured)
+    return DeviceModel(stored.family, Stack(weights, biases, spreads), links, ceilings, measured)

@@ -5,11 +5,9 @@ also recurs, at the same distance from each QRS complex.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from ecgwear.models.markov.conditioning import RATE_HZ
-from ecgwear.models.markov.inference import Floats
+from ecgwear.models.arrays import RATE_HZ, Flags, Floats, Singles
 
 _LEAST_HEIGHT = 0.01
 _LEAST_CORRELATION = 0.3
@@ -22,8 +20,8 @@ _FRINGE = 5
 
 
 def credible(
-    values: NDArray[np.float32], onset: Floats, end: Floats, qrs_peak: Floats, certainty: Floats
-) -> NDArray[np.bool_]:
+    values: Singles, onset: Floats, end: Floats, qrs_peak: Floats, certainty: Floats
+) -> Flags:
     """Whether each beat's P wave is visible, and either recurs or is beyond doubt by itself.
 
     `onset` and `end` are NaN for a beat without one, which is still a neighbour to the others.

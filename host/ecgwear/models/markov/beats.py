@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
+from ecgwear.models.arrays import RATE_HZ, Flags, Floats, Ints, Singles
+from ecgwear.models.layers import softmax
 from ecgwear.models.markov import conditioning
 from ecgwear.models.markov.atrial import credible
-from ecgwear.models.markov.conditioning import BLOCK, RATE_HZ, Trace
-from ecgwear.models.markov.inference import Floats, Ints, Segments
+from ecgwear.models.markov.conditioning import BLOCK, Trace
+from ecgwear.models.markov.inference import Segments
 from ecgwear.models.markov.model import WaveModel
-from ecgwear.models.markov.network import log_softmax
 from ecgwear.models.markov.states import BASELINE_1, QRS, ST, P, T, U
 
 WAVES = (P, QRS, T, U)
@@ -29,9 +30,7 @@ _PEAK_SMOOTHING = {P: 5, QRS: 1, T: 9, U: 9}
 _DOUBT_BEFORE_S, _DOUBT_AFTER_S = 0.08, 0.2
 
 
-def find_beats(
-    model: WaveModel, signal: NDArray[np.float64], fs: float, piece: int = PIECE
-) -> NDArray[np.void]:
+def find_beats(model: WaveModel, signal: Floats, fs: float, piece: int = PIECE) -> NDArray[np.void]:
     """An array of BEAT, with marks in fractional samples of `signal`."""
     parts = [np.empty(0, BEAT)]
     latest = -np.inf
@@ -48,7 +47,7 @@ def find_beats(
 
 
 def _pieces(
-    model: WaveModel, signal: NDArray[np.float64], fs: float, piece: int
+    model: WaveModel, signal: Floats, fs: float, piece: int
 ) -> Iterator[tuple[int, NDArray[np.void], int]]:
     length = conditioning.trace_length(len(signal), fs)
     for start in range(0, length, piece):
@@ -65,7 +64,7 @@ def measure(model: WaveModel, trace: Trace) -> NDArray[np.void]:
     step = model.emissions.STEP
     scores = model.scores(trace)
     segments = model.decode(scores)
-    posterior = np.exp(np.maximum(log_softmax(scores), -30))
+    posterior = softmax(scores)
     bounds = _refine(segments, posterior) * step
     lost = np.concatenate([[0], np.cumsum(~trace.valid)])
 
@@ -73,7 +72,7 @@ def measure(model: WaveModel, trace: Trace) -> NDArray[np.void]:
         first, last = (np.clip(x, 0, len(lost) - 1).astype(np.int64) for x in (start, stop))
         return lost[last] - lost[first]
 
-    def intact(first: Ints, last: Ints) -> NDArray[np.bool_]:
+    def intact(first: Ints, last: Ints) -> Flags:
         inside = (first > 0) & (last < len(segments.states) - 1)
         return inside & (
             lost_between(bounds[first] - _GAP_GUARD, bounds[last + 1] + _GAP_GUARD) == 0
@@ -105,7 +104,7 @@ def measure(model: WaveModel, trace: Trace) -> NDArray[np.void]:
     return beats
 
 
-def _certainty(segments: Segments, posterior: NDArray[np.float32]) -> Floats:
+def _certainty(segments: Segments, posterior: Singles) -> Floats:
     """Each segment's mean posterior for its own state."""
     own = posterior[np.arange(len(posterior)), segments.frames()]
     return np.add.reduceat(own, segments.edges[:-1]) / np.diff(segments.edges)
@@ -116,7 +115,7 @@ def _drop_doubtful_p(beats: NDArray[np.void], trace: Trace, certainty: Floats) -
     p[~credible(trace.values, p[:, ONSET], p[:, END], qrs[:, PEAK], certainty)] = np.nan
 
 
-def _refine(segments: Segments, posterior: NDArray[np.float32]) -> Floats:
+def _refine(segments: Segments, posterior: Singles) -> Floats:
     """The edges, between frames: where the odds of the two states come level."""
     edges = segments.edges[1:-1]
     frames = np.array([edges - 1, edges])
@@ -126,7 +125,7 @@ def _refine(segments: Segments, posterior: NDArray[np.float32]) -> Floats:
     return np.maximum.accumulate(np.concatenate([[0], crossings, segments.edges[-1:]]))
 
 
-def _peaks(values: NDArray[np.float32], onset: Floats, end: Floats, wave: str) -> Floats:
+def _peaks(values: Singles, onset: Floats, end: Floats, wave: str) -> Floats:
     """Where each wave lies furthest from the line between its ends."""
     smooth = uniform_filter1d(values, _PEAK_SMOOTHING[wave]) if wave != QRS else values
     first, last = (np.clip(np.rint(x), 1, len(values) - 2).astype(np.int64) for x in (onset, end))
@@ -148,8 +147,8 @@ def _peaks(values: NDArray[np.float32], onset: Floats, end: Floats, wave: str) -
 def _doubt(
     model: WaveModel,
     segments: Segments,
-    posterior: NDArray[np.float32],
-    valid: NDArray[np.bool_],
+    posterior: Singles,
+    valid: Flags,
     first: Ints,
     last: Ints,
 ) -> Floats:

@@ -10,10 +10,10 @@ from fractions import Fraction
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy.signal import firwin, oaconvolve, resample_poly
 
-RATE_HZ = 250
+from ecgwear.models.arrays import RATE_HZ, Flags, Floats, Singles, bridge
+
 BLOCK = 512
 """Trace samples to each estimate of amplitude: long enough to hold a beat at 30 bpm."""
 
@@ -25,8 +25,8 @@ _FILTER_TAPS = 513
 class Trace:
     """Samples near RATE_HZ, without drift or mains, and with a typical beat spanning 1."""
 
-    values: NDArray[np.float32]
-    valid: NDArray[np.bool_]
+    values: Singles
+    valid: Flags
 
 
 def rate_ratio(fs: float) -> Fraction:
@@ -39,7 +39,7 @@ def trace_length(samples: int, fs: float) -> int:
     return -(-samples * rate_ratio(fs) // BLOCK) * BLOCK
 
 
-def condition(signal: NDArray[np.float64], fs: float, start: int, stop: int) -> Trace:
+def condition(signal: Floats, fs: float, start: int, stop: int) -> Trace:
     """Trace samples `start` to `stop`, both multiples of BLOCK. Beyond the signal lies a gap."""
     values, valid = _resample(signal, rate_ratio(fs), start, stop)
     # What rounding leaves of a constant must not be scaled up into a signal.
@@ -50,9 +50,7 @@ def condition(signal: NDArray[np.float64], fs: float, start: int, stop: int) -> 
     return Trace(values.astype(np.float32), valid)
 
 
-def _resample(
-    signal: NDArray[np.float64], ratio: Fraction, start: int, stop: int
-) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+def _resample(signal: Floats, ratio: Fraction, start: int, stop: int) -> tuple[Floats, Flags]:
     up, down = ratio.numerator, ratio.denominator
     reach = 16 * -(-up // down)
     first, last = (start - reach) // up * down, -(-(stop + reach) // up) * down
@@ -62,10 +60,8 @@ def _resample(
     offset = start - first // down * up
     valid = np.ones(stop - start, np.bool_)
     if not (known := np.isfinite(values)).all():
-        lost = np.flatnonzero(~known)
         # The bridge only keeps the filters from ringing; its samples stay marked as a gap.
-        bridge = np.interp(lost, np.flatnonzero(known), values[known]) if known.any() else 0
-        values[lost] = bridge
+        values = bridge(values)
         bounds = ((2 * np.arange(offset, offset + len(valid) + 1) - 1) * down + up) // (2 * up)
         after = np.maximum(bounds[1:], bounds[:-1] + 1)
         lost_before = np.concatenate([[0], np.cumsum(~known)])
@@ -76,7 +72,7 @@ def _resample(
 
 
 @functools.cache
-def _resampling_filter(up: int, down: int) -> NDArray[np.float64]:
+def _resampling_filter(up: int, down: int) -> Floats:
     taps = firwin(12 * max(up, down) + 1, 1 / max(up, down), window=("kaiser", 5.0))
     # With equal gain in every phase, an ADC's large offset leaves no ripple.
     for phase in range(up):
@@ -85,14 +81,14 @@ def _resampling_filter(up: int, down: int) -> NDArray[np.float64]:
 
 
 @functools.cache
-def _band_filter() -> NDArray[np.float64]:
+def _band_filter() -> Floats:
     """Linear phase, so that no boundary moves: 0.5 to 90 Hz, less 50 and 60 Hz."""
     taps = firwin(_FILTER_TAPS, [48.5, 51.5, 58.5, 61.5, 90], fs=RATE_HZ)
     drift = np.hanning(_FILTER_TAPS)
     return taps - drift / drift.sum() * taps.sum()
 
 
-def _amplitude(values: NDArray[np.float64], valid: NDArray[np.bool_]) -> NDArray[np.float64]:
+def _amplitude(values: Floats, valid: Flags) -> Floats:
     """The running median of the blocks' spans, at each sample."""
     spans = np.ptp(values.reshape(-1, BLOCK), axis=1)
     usable = np.where(valid.reshape(-1, BLOCK).mean(axis=1) > 0.5, spans, np.nan)

@@ -14,8 +14,9 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from ecgwear.models.arrays import Flags, Floats, Ints
+
+_Tables = tuple[Floats, Floats, Floats, Floats, Floats, Ints]
 
 
 @dataclass(frozen=True)
@@ -51,16 +52,14 @@ class Chain:
         return np.isfinite(self._log_survival).sum(axis=1)
 
     @cached_property
-    def _concave(self) -> NDArray[np.bool_]:
+    def _concave(self) -> Flags:
         def is_concave(row: Floats) -> bool:
             possible = np.flatnonzero(np.isfinite(row))
             return bool(np.all(np.diff(possible) == 1) and np.all(np.diff(row[possible], 2) < 1e-9))
 
         return np.array([is_concave(row) for row in self.log_duration])
 
-    def _arguments(
-        self, scores: NDArray[np.floating]
-    ) -> tuple[Floats, Floats, Floats, Floats, Floats, Ints]:
+    def _tables(self, scores: NDArray[np.floating]) -> _Tables:
         totals = np.zeros((len(self.log_initial), len(scores) + 1))
         np.cumsum(scores.T, axis=1, dtype=np.float64, out=totals[:, 1:])
         tables = self.log_initial, self.log_transition, self.log_duration, self._log_survival
@@ -74,12 +73,12 @@ class Chain:
         if not len(scores):
             return Segments(np.empty(0, np.int64), np.zeros(1, np.int64)), 0.0
         states = np.empty(len(scores), np.int64)
-        log_probability = _viterbi(*self._arguments(scores), self._concave, states)
+        log_probability = _viterbi(self._tables(scores), self._concave, states)
         return Segments.from_frames(states), log_probability
 
     def log_likelihood(self, scores: NDArray[np.floating]) -> float:
         """The log of the sum over all segmentations: log p(O | model) for generative scores."""
-        return _forward(*self._arguments(scores)) if len(scores) else 0.0
+        return _forward(self._tables(scores)) if len(scores) else 0.0
 
 
 # In both kernels `totals[j, t]` sums state j's scores before frame t, and `opening[j, s]` is the
@@ -88,16 +87,8 @@ class Chain:
 
 
 @njit(cache=True)
-def _viterbi(
-    totals: Floats,
-    initial: Floats,
-    transition: Floats,
-    duration: Floats,
-    survival: Floats,
-    longest: Ints,
-    concave: NDArray[np.bool_],
-    states: Ints,
-) -> float:
+def _viterbi(tables: _Tables, concave: Flags, states: Ints) -> float:
+    totals, initial, transition, duration, survival, longest = tables
     count, frames = len(initial), len(states)
     opening = np.empty((count, frames + 1))
     closing = np.empty(count)
@@ -142,14 +133,8 @@ def _viterbi(
 
 
 @njit(cache=True)
-def _forward(
-    totals: Floats,
-    initial: Floats,
-    transition: Floats,
-    duration: Floats,
-    survival: Floats,
-    longest: Ints,
-) -> float:
+def _forward(tables: _Tables) -> float:
+    totals, initial, transition, duration, survival, longest = tables
     count, frames = len(initial), totals.shape[1] - 1
     opening = np.empty((count, frames + 1))
     closing = np.empty(count)

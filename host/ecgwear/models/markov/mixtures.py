@@ -1,8 +1,6 @@
 """The paper's emissions: Gaussian mixtures over raw samples or undecimated wavelet coefficients."""
 
 import functools
-import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -11,14 +9,10 @@ from numpy.typing import NDArray
 from scipy.signal import oaconvolve
 
 from ecgwear.errors import EcgwearError
+from ecgwear.models.arrays import Floats, Singles
 from ecgwear.models.markov.conditioning import Trace
-from ecgwear.models.markov.inference import Floats
-from ecgwear.models.markov.states import Labelled
 
 LEVELS = 7
-_SIZES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
-_FRAMES_A_STATE = 6000
-_VARIANCE_FLOOR = 1e-4
 
 
 @functools.cache
@@ -41,7 +35,7 @@ def wavelet_filters(wavelet: str) -> list[Floats]:
     return filters
 
 
-def encode(values: NDArray[np.float32], wavelet: str | None) -> Floats:
+def encode(values: Singles, wavelet: str | None) -> Floats:
     """The undecimated wavelet transform (Hughes et al., equation 2), or the samples themselves."""
     if wavelet is None:
         return values[:, None].astype(np.float64)
@@ -66,34 +60,6 @@ class Mixture:
         constant = self.means.shape[1] / 2 * np.log(2 * np.pi)
         return top + np.log(np.exp(terms - top).sum(axis=0)) - constant
 
-    def description_length(self, points: Floats) -> float:
-        """In nats: the data given the model, and half of log n for each free parameter."""
-        size, dimensions = self.means.shape
-        parameters = size * (1 + dimensions + dimensions * (dimensions + 1) // 2) - 1
-        return float(parameters / 2 * np.log(len(points)) - self.log_density(points).sum())
-
-
-def fit_mixture(points: Floats, seed: int = 0) -> Mixture:
-    """Fit ever larger mixtures by EM, and keep the one of minimum description length."""
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.mixture import GaussianMixture
-
-    scale = points.std(axis=0) + 1e-9
-    fits: list[tuple[float, Mixture]] = []
-    for size in (size for size in _SIZES if size <= len(points)):
-        found = GaussianMixture(
-            size, tol=5e-3, reg_covar=_VARIANCE_FLOOR, init_params="k-means++", random_state=seed
-        )
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            found.fit(points / scale)
-        whiteners = found.precisions_cholesky_ / scale[:, None]
-        mixture = Mixture(found.weights_, found.means_ * scale, whiteners)
-        fits.append((mixture.description_length(points), mixture))
-        shortest = min(range(len(fits)), key=lambda index: fits[index][0])
-        if shortest < len(fits) - 2:
-            break
-    return fits[shortest][1]
-
 
 @dataclass(frozen=True)
 class Mixtures:
@@ -104,27 +70,6 @@ class Mixtures:
 
     KIND: ClassVar[str] = "mixture"
     STEP: ClassVar[int] = 1
-
-    @classmethod
-    def fit(
-        cls, examples: Sequence[Labelled], wavelet: str | None, rng: np.random.Generator
-    ) -> "Mixtures":
-        """Fit each state to a sample of its frames, drawn by the examples' weights."""
-        points, states, weights = [], [], []
-        for example in examples:
-            state = example.state_at(np.arange(len(example.valid), dtype=np.float64))
-            known = (state >= 0) & example.valid
-            points.append(encode(example.leads[0], wavelet)[known])
-            states.append(state[known])
-            weights.append(np.full(known.sum(), example.weight / max(known.sum(), 1)))
-        point, state = np.concatenate(points), np.concatenate(states)
-        weight = np.concatenate(weights)
-        mixtures = []
-        for index in range(examples[0].possible.shape[1]):
-            own = np.flatnonzero(state == index)
-            size, shares = min(len(own), _FRAMES_A_STATE), weight[own] / weight[own].sum()
-            mixtures.append(fit_mixture(point[rng.choice(own, size, replace=False, p=shares)]))
-        return cls(wavelet, mixtures)
 
     def scores(self, trace: Trace) -> Floats:
         points = encode(trace.values, self.wavelet)
@@ -144,5 +89,7 @@ class Mixtures:
             size = len(weights := arrays[f"weights{i}"])
             means = arrays[f"means{i}"].reshape(size, width)
             whiteners = arrays[f"whiteners{i}"].reshape(size, width, width)
+            if not all(np.isfinite(part).all() for part in (weights, means, whiteners)):
+                raise ValueError("a mixture is not finite")
             mixtures.append(Mixture(weights, means, whiteners))
         return cls(meta["wavelet"], mixtures)

@@ -7,15 +7,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ecgwear.errors import EcgwearError
+from ecgwear.models import store
 from ecgwear.models.markov.conditioning import Trace
 from ecgwear.models.markov.inference import Chain, Segments
 from ecgwear.models.markov.mixtures import Mixtures
-from ecgwear.models.markov.network import Network
+from ecgwear.models.markov.network import UNet
 from ecgwear.models.markov.states import PAPER_STATES, QRS, ST
 from ecgwear.models.store import Stored
 
 FAMILIES = ("hsmm", "hmm")
+SHIPPED = store.SHIPPED / "waves.npz"
+
 _VERSION = 1
 
 
@@ -29,7 +31,7 @@ class WaveModel:
 
     states: tuple[str, ...]
     chain: Chain
-    emissions: Network | Mixtures
+    emissions: UNet | Mixtures
     doubt_limit_ms: float
     median_frames: int = 1
 
@@ -70,9 +72,7 @@ class WaveModel:
     @classmethod
     def unpack(cls, stored: Stored) -> "WaveModel":
         meta, arrays = stored.meta, stored.arrays
-        if meta.get("version") != _VERSION:
-            raise EcgwearError("This wave model has another format. Upgrade ecgwear, or retrain.")
-        try:
+        with store.checking(stored, version=_VERSION):
             states = tuple(meta["states"])
             count = len(states)
             chain = Chain(
@@ -80,20 +80,14 @@ class WaveModel:
                 arrays["log_transition"].astype(np.float64).reshape(count, count),
                 arrays["log_duration"].astype(np.float64).reshape(count, -1),
             )
-            kinds: dict[str, type[Network | Mixtures]] = {"network": Network, "mixture": Mixtures}
+            kinds: dict[str, type[UNet | Mixtures]] = {"network": UNet, "mixture": Mixtures}
             emissions = kinds[meta["emissions"]].unpack(meta, arrays, count)
             limit, median = float(meta["doubt_limit_ms"]), int(meta["median_frames"])
-            sound = (
-                QRS in states
-                and set(states) <= {*PAPER_STATES, ST}
-                and limit > 0
-                and median > 0
-                and median % 2 == 1
-                and np.isfinite(chain.log_duration).any(axis=1).all()
-                and all((array < np.inf).all() for array in arrays.values())
-            )
-        except (KeyError, IndexError, TypeError, ValueError):
-            sound = False
-        if not sound:
-            raise EcgwearError("This wave model is damaged. Make another with `ecgwear train`.")
+            if QRS not in states or len(set(states) & {*PAPER_STATES, ST}) != count:
+                raise ValueError("its states are unknown, or repeated")
+            if not (0 < limit < np.inf and median > 0 and median % 2):
+                raise ValueError("a setting is out of range")
+            for table in (chain.log_initial, chain.log_transition, chain.log_duration):
+                if not np.isfinite(table.max(axis=-1)).all():
+                    raise ValueError("its chain has a row without a probability")
         return cls(states, chain, emissions, limit, median)

@@ -8,47 +8,44 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 
+from ecgwear.models.arrays import RATE_HZ as FS
+from ecgwear.models.arrays import Floats, Ints
+from ecgwear.records.recording import INVALID, Recording
 from ecgwear.training.beats.example import Example
+from ecgwear.training.noise import at_snr, band_passed, log_uniform, qrs_height, recorded
 
-Signal = NDArray[np.float64]
-Beats = NDArray[np.int64]
-
-FS = 250
-"""The rate of a variant, and of the noise recordings that are mixed into it."""
 SECONDS = 300
 
-_QRS_BAND = signal.butter(2, (4, 25), "bandpass", fs=FS, output="sos")
-_BEAT_BAND = signal.butter(2, (2, 25), "bandpass", fs=FS, output="sos")
+_QRS_BAND_HZ = (4, 25)
+_BEAT_BAND_HZ = (2, 25)
+# From the faintest noise to the loudest.
+_STEADY_SNR_DB = (45, 25)
+_BURST_SNR_DB = (21.4, 0)
 
 
-def _between(random: Generator, low: float, high: float) -> float:
-    return float(np.exp(random.uniform(np.log(low), np.log(high))))
+def _height(x: Floats, beats: Ints) -> float:
+    """In counts, with a stand-in for an excerpt without beats."""
+    return max(qrs_height(x, FS, beats), 1) if len(beats) else 200
 
 
-def _height(x: Signal, beats: Beats) -> float:
-    """The usual peak-to-peak size of a QRS complex."""
-    around = np.clip(beats[:, None] + np.arange(-FS // 16, FS // 16), 0, len(x) - 1)
-    return max(float(np.median(np.ptp(x[around], axis=1))), 1) if len(beats) else 200
-
-
-def _smooth_leads(example: Example) -> Signal:
+def _smooth_leads(example: Example) -> Floats:
     """The leads without gaps or offset, sampled finely enough to interpolate along lines."""
-    present = example.leads != -32768
+    present = example.leads != INVALID
     held = np.maximum.accumulate(present * np.arange(present.shape[1]), axis=1)
     x = np.take_along_axis(example.leads, held, 1).astype(float)
-    x = np.where(x == -32768, 0, x - np.median(x[:, ::50], axis=1, keepdims=True))
+    x = np.where(x == INVALID, 0, x - np.median(x[:, ::50], axis=1, keepdims=True))
     return signal.resample_poly(x, 3, 1, axis=1) if example.fs < FS else x
 
 
-def _read(x: Signal, at: Signal) -> Signal:
+def _read(x: Floats, at: Floats) -> Floats:
     whole = np.minimum(at.astype(np.intp), x.shape[-1] - 2)
     before = x.take(whole, -1)
     return np.asarray(before + (x.take(whole + 1, -1) - before) * (at - whole))
 
 
-def _excerpt(leads: Signal, example: Example, random: Generator) -> tuple[Signal, Example]:
+def _excerpt(leads: Floats, example: Example, random: Generator) -> tuple[Floats, Example]:
     """Some minutes of every lead, played a little fast or slow."""
-    step = example.fs / FS * _between(random, 0.75, 1.18)
+    step = example.fs / FS * log_uniform(random, 0.75, 1.18)
     length = example.leads.shape[1]
     size = min(SECONDS * FS, int((length - 1) / step))
     start = int(random.integers(max(1, length - int(size * step))))
@@ -57,7 +54,7 @@ def _excerpt(leads: Signal, example: Example, random: Generator) -> tuple[Signal
         start = int(np.clip(onset - size * step / 2, 0, max(0, length - size * step - 1)))
     leads = _read(leads, (start + np.arange(size) * step) * (leads.shape[1] // length))
 
-    def moved(samples: Beats) -> Beats:
+    def moved(samples: Ints) -> Ints:
         return np.rint((samples - start) / step).astype(np.int64)
 
     beats = moved(example.beats)
@@ -72,7 +69,7 @@ def _excerpt(leads: Signal, example: Example, random: Generator) -> tuple[Signal
     )
 
 
-def _place_electrodes(leads: Signal, beats: Beats, random: Generator) -> Signal:
+def _place_electrodes(leads: Floats, beats: Ints, random: Generator) -> Floats:
     """A lead between the recorded ones, in which the QRS complexes do not cancel."""
     if len(leads) == 1 or random.random() < 0.3:
         return np.array(leads[0])
@@ -82,12 +79,12 @@ def _place_electrodes(leads: Signal, beats: Beats, random: Generator) -> Signal:
     return np.asarray(_height(leads[0], beats) * (mixed if _height(mixed, beats) > 0.6 else first))
 
 
-def _retime(x: Signal, example: Example, random: Generator) -> tuple[Signal, Example]:
+def _retime(x: Floats, example: Example, random: Generator) -> tuple[Floats, Example]:
     """Change the heart rate, leaving the complexes as they are, and add a few pauses."""
     beats = example.beats
     rr = np.diff(beats)
     usual = float(np.median(rr))
-    factor = _between(random, 0.26 * FS, 2.3 * FS) / usual
+    factor = log_uniform(random, 0.26 * FS, 2.3 * FS) / usual
     new = np.maximum(rr * factor, np.minimum(rr, 0.24 * FS))
     if factor > 1:
         paused = (random.random(len(rr)) < 0.02) & (rr > 0.9 * usual)
@@ -102,7 +99,7 @@ def _retime(x: Signal, example: Example, random: Generator) -> tuple[Signal, Exa
     first = int(new_knots[0])
     at = np.arange(first, min(new_knots[-1], first + SECONDS * FS))
 
-    def warped(samples: Beats) -> Beats:
+    def warped(samples: Ints) -> Ints:
         return np.rint(np.interp(samples, beats, moved) - first).astype(np.int64)
 
     kept = (warped(beats) >= 0) & (warped(beats) < len(at))
@@ -114,7 +111,7 @@ def _retime(x: Signal, example: Example, random: Generator) -> tuple[Signal, Exa
     )
 
 
-def _block(x: Signal, example: Example, random: Generator) -> Example:
+def _block(x: Floats, example: Example, random: Generator) -> Example:
     """Take some QRS complexes and T waves away and leave their P waves, as heart block does."""
     beats = example.beats
     kept = np.ones(len(beats), bool)
@@ -127,13 +124,13 @@ def _block(x: Signal, example: Example, random: Generator) -> Example:
     return replace(example, beats=beats[kept], classes=example.classes[kept])
 
 
-def _waves(size: int, beats: Beats, delay_s: float, width_s: float) -> Signal:
+def _waves(size: int, beats: Ints, delay_s: float, width_s: float) -> Floats:
     """A bump of height 1 at a fixed time from each beat, within a second either way."""
     wave = np.exp(-0.5 * ((np.arange(-FS, FS + 1) / FS - delay_s) / width_s) ** 2)
     return np.asarray(signal.oaconvolve(np.bincount(beats, minlength=size), wave, "same"))
 
 
-def _run(x: Signal, example: Example, label: str, random: Generator) -> tuple[Signal, Example]:
+def _run(x: Floats, example: Example, label: str, random: Generator) -> tuple[Floats, Example]:
     """Repeat an ectopic beat, with the pause after it cut short, to make a run."""
     beats, lead_in = example.beats, int(0.1 * FS)
     choices = 1 + np.flatnonzero(example.classes[1:-1] == label)
@@ -141,10 +138,10 @@ def _run(x: Signal, example: Example, label: str, random: Generator) -> tuple[Si
         return x, example
     at = random.choice(choices)
     start = max(beats[at] - lead_in, 0)
-    rr = min(_between(random, 0.26, 1.1) * FS, 0.8 * (beats[at + 1] - beats[at]))
+    rr = min(log_uniform(random, 0.26, 1.1) * FS, 0.8 * (beats[at + 1] - beats[at]))
     if label == "S":
         rr = min(rr, beats[at] - beats[at - 1])
-    lengths = np.maximum(rr * random.normal(1, 0.04, int(_between(random, 1, 12))), 0.25 * FS)
+    lengths = np.maximum(rr * random.normal(1, 0.04, int(log_uniform(random, 1, 12))), 0.25 * FS)
     pieces = []
     for length in lengths.astype(int):
         piece = _read(x, start + np.arange(length) * random.normal(1, 0.04))
@@ -160,15 +157,15 @@ def _run(x: Signal, example: Example, label: str, random: Generator) -> tuple[Si
     )
 
 
-def _fibrillation(size: int, random: Generator) -> Signal:
+def _fibrillation(size: int, random: Generator) -> Floats:
     """A wave of 3-7 Hz with harmonics, whose rate and size wander: from flutter to coarse VF."""
 
-    def wander(seconds: float) -> Signal:
+    def wander(seconds: float) -> Floats:
         knots = random.normal(size=int(size / FS / seconds) + 2)
         return _read(knots, np.arange(size) / FS / seconds)
 
-    disorder = _between(random, 0.1, 1)
-    hz = _between(random, 3.2, 7) * np.exp(0.25 * disorder * wander(0.2))
+    disorder = log_uniform(random, 0.1, 1)
+    hz = log_uniform(random, 3.2, 7) * np.exp(0.25 * disorder * wander(0.2))
     phase = 2 * np.pi * np.cumsum(hz) / FS
     x = np.sin(phase)
     for harmonic in (2, 3, 4):
@@ -182,97 +179,110 @@ def _without_beats(example: Example, start: int, stop: int) -> Example:
     return replace(example, beats=example.beats[kept], classes=example.classes[kept])
 
 
-def _noise(size: int, recordings: Sequence[Signal], random: Generator) -> Signal:
-    """Recorded or synthetic noise, of unit deviation in the band of the QRS complex."""
+def _noise(
+    size: int, recordings: Sequence[Recording], snr_db: tuple[float, float], random: Generator
+) -> Floats:
+    """Recorded or synthetic noise, for complexes of height 1, sized in the complexes' band."""
     if recordings and random.random() < 0.75:
         source = recordings[int(random.integers(len(recordings)))]
-        at = random.uniform(0, len(source)) + np.arange(size) * _between(random, 0.7, 1.4)
-        x = _read(source, at % (len(source) - 1))
+        x = recorded(source, size, FS / log_uniform(random, 0.7, 1.4), random)
         x = x[:: random.choice([-1, 1])] * random.choice([-1, 1])
     else:
         x = random.normal(size=size)
         if random.random() < 0.3:  # electrode pops
-            x *= 0.03 + (random.random(size) < _between(random, 0.3, 4) / FS)
-        corners = _between(random, 0.1, 3), _between(random, 4, 110)
-        order = random.integers(1, 3)
-        x = signal.sosfilt(signal.butter(order, corners, "bandpass", fs=FS, output="sos"), x)
+            x *= 0.03 + (random.random(size) < log_uniform(random, 0.3, 4) / FS)
+        band_hz = log_uniform(random, 0.1, 3), log_uniform(random, 4, 110)
+        x = band_passed(x, FS, band_hz, int(random.integers(1, 3)))
     x = x - np.linspace(x[0], x[-1], size)
-    return np.asarray(x / (signal.sosfilt(_QRS_BAND, x).std() + 1e-9))
+    return at_snr(x, FS, 1, snr_db[0] - random.uniform(0, np.ptp(snr_db)), _QRS_BAND_HZ)
+
+
+def _other_heart(
+    x: Floats, example: Example, height: float, random: Generator
+) -> tuple[Floats, Example]:
+    """Now and then: heart block, other T and P waves, runs, and fibrillation."""
+    if random.random() < 0.12:
+        example = _block(x, example, random)
+    if random.random() < 0.12:
+        rr_s = min(np.median(np.diff(example.beats)) / FS, 1.4)
+        delay_s, width_s = random.uniform((0.22, 0.028), (0.33, 0.06)) * (np.sqrt(rr_s), 1)
+        x += height * random.uniform(-0.8, 1.5) * _waves(len(x), example.beats, delay_s, width_s)
+    if random.random() < 0.1 and not len(example.atrial_fibrillation):
+        delay_s, width_s = random.uniform((-0.26, 0.014), (-0.13, 0.028))
+        sinus = example.beats[example.classes == "N"]
+        x += height * random.uniform(-0.6, 0.6) * _waves(len(x), sinus, delay_s, width_s)
+    if random.random() < 0.3:
+        for label in "VVVVS":
+            x, example = _run(x, example, label, random)
+    if random.random() < 0.1:
+        size = int(random.uniform(8, 20) * FS)
+        start = 0 if random.random() < 0.2 else int(random.integers(max(len(x) - size, 1)))
+        wave = height * log_uniform(random, 0.3, 2) * _fibrillation(size, random)
+        x[start : start + size] = x[start] + wave[: len(x) - start]
+        example = _without_beats(example, start, start + size)
+        example = replace(example, ventricular_fibrillation=np.array([[start, start + size]]))
+    return x, example
+
+
+def _no_heart(x: Floats, example: Example, height: float, random: Generator) -> Example:
+    """No beat at all, at first or for a while."""
+    start = 0 if random.random() < 0.5 else int(random.integers(len(x)))
+    stop = start + int(log_uniform(random, 5, 90) * FS)
+    x[start:stop] = np.linspace(x[start], x[min(stop, len(x) - 1)], len(x[start:stop]))
+    if random.random() < 0.6:
+        x += height * log_uniform(random, 0.003, 0.04) * random.normal(size=len(x))
+    return _without_beats(example, start, stop)
+
+
+def _bursts(size: int, recordings: Sequence[Recording], random: Generator) -> Floats:
+    """Faint noise throughout, and now and then some loud spells."""
+    added = _noise(size, recordings, _STEADY_SNR_DB, random)
+    for _ in range(random.integers(1, 6) if random.random() < 0.45 else 0):
+        spell = min(int(log_uniform(random, 2, 120) * FS), size)
+        at = random.integers(size - spell + 1)
+        added[at : at + spell] += _noise(spell, recordings, _BURST_SNR_DB, random)
+    return added
+
+
+def _amplified(x: Floats, height: float, random: Generator) -> NDArray[np.int16]:
+    """What a wearer's amplifier would give: mains hum, changes of gain, and integers."""
+    if random.random() < 0.1:
+        hz = random.normal(random.choice([50, 60]), 0.1)
+        x += height * log_uniform(random, 0.02, 1) * np.sin(2 * np.pi * hz / FS * np.arange(len(x)))
+    for _ in range(2 * (random.random() < 0.15)):
+        at = random.integers(len(x))
+        x[at:] = x[at] + (x[at:] - x[at]) * log_uniform(random, 0.08, 12)
+    x *= min(random.choice([-4, 4]), 30000 / (np.abs(x).max() + 1), key=abs)
+    return np.rint(x).astype(np.int16)
 
 
 def _disturb(
-    leads: Signal, example: Example, recordings: Sequence[Signal], random: Generator
+    leads: Floats, example: Example, recordings: Sequence[Recording], random: Generator
 ) -> Example:
     x = _place_electrodes(leads, example.beats, random)
     if len(x) < 20 * FS:
-        return replace(example, leads=np.clip(x, -32767, 32767).astype(np.int16)[None])
-
-    def chance(probability: float) -> bool:
-        return bool(random.random() < probability)
-
-    if chance(0.07):
+        counts = np.clip(x, -32767, 32767).astype(np.int16)[None]
+        return replace(example, leads=counts, noise=np.zeros(len(x), np.float16))
+    if random.random() < 0.07:
         at = random.integers(len(x))
         x[at:] = random.choice([-1, 1]) * _place_electrodes(leads[::-1], example.beats, random)[at:]
     plain = len(example.beats) > 20 and not len(example.ventricular_fibrillation)
-    if plain and chance(0.2):
+    if plain and random.random() < 0.2:
         x, example = _retime(x, example, random)
     height = _height(x, example.beats)
     if plain and len(example.beats) > 3:
-        if chance(0.12):
-            example = _block(x, example, random)
-        if chance(0.12):
-            rr_s = min(np.median(np.diff(example.beats)) / FS, 1.4)
-            delay_s, width_s = random.uniform((0.22, 0.028), (0.33, 0.06)) * (np.sqrt(rr_s), 1)
-            x += (
-                height * random.uniform(-0.8, 1.5) * _waves(len(x), example.beats, delay_s, width_s)
-            )
-        if chance(0.1) and not len(example.atrial_fibrillation):  # tall P waves
-            delay_s, width_s = random.uniform((-0.26, 0.014), (-0.13, 0.028))
-            sinus = example.beats[example.classes == "N"]
-            x += height * random.uniform(-0.6, 0.6) * _waves(len(x), sinus, delay_s, width_s)
-        for label in "VVVVS" * chance(0.3):
-            x, example = _run(x, example, label, random)
-        if chance(0.1):
-            size = int(random.uniform(8, 20) * FS)
-            start = 0 if chance(0.2) else int(random.integers(max(len(x) - size, 1)))
-            wave = height * _between(random, 0.3, 2) * _fibrillation(size, random)
-            x[start : start + size] = x[start] + wave[: len(x) - start]
-            example = replace(
-                _without_beats(example, start, start + size),
-                ventricular_fibrillation=np.array([[start, start + size]]),
-            )
-
-    added = _noise(len(x), recordings, random) * _between(random, 0.002, 0.02)
-    for _ in range(random.integers(1, 6) if chance(0.45) else 0):
-        size = min(int(_between(random, 2, 120) * FS), len(x))
-        at = random.integers(len(x) - size + 1)
-        added[at : at + size] += _noise(size, recordings, random) * _between(random, 0.03, 0.35)
-    power = signal.sosfilt(_BEAT_BAND, added) ** 2
+        x, example = _other_heart(x, example, height, random)
+    added = _bursts(len(x), recordings, random)
+    if not len(example.ventricular_fibrillation) and random.random() < 0.12:
+        example = _no_heart(x, example, height, random)
+    power = band_passed(added, FS, _BEAT_BAND_HZ) ** 2
     noise = np.sqrt(np.abs(ndimage.uniform_filter1d(power, 2 * FS, origin=FS - 1)))
-    if not len(example.ventricular_fibrillation) and chance(
-        0.12
-    ):  # no heart at all, at first or for a while
-        start = 0 if chance(0.5) else int(random.integers(len(x)))
-        stop = start + int(_between(random, 5, 90) * FS)
-        x[start:stop] = np.linspace(x[start], x[min(stop, len(x) - 1)], len(x[start:stop]))
-        example = _without_beats(example, start, stop)
-        if chance(0.6):
-            x += height * _between(random, 0.003, 0.04) * random.normal(size=len(x))
-    x += height * added
-    if chance(0.1):
-        hum = np.sin(
-            2 * np.pi * random.normal(random.choice([50, 60]), 0.1) / FS * np.arange(len(x))
-        )
-        x += height * _between(random, 0.02, 1) * hum
-    for _ in range(2 * chance(0.15)):
-        at = random.integers(len(x))
-        x[at:] = x[at] + (x[at:] - x[at]) * _between(random, 0.08, 12)
-    x *= min(random.choice([-4, 4]), 30000 / (np.abs(x).max() + 1), key=abs)
-    return replace(example, leads=np.rint(x).astype(np.int16)[None], noise=noise.astype(np.float16))
+    counts = _amplified(x + height * added, height, random)
+    return replace(example, leads=counts[None], noise=noise.astype(np.float16))
 
 
 def variants(
-    example: Example, recordings: Sequence[Signal], count: int, random: Generator
+    example: Example, recordings: Sequence[Recording], count: int, random: Generator
 ) -> Iterator[Example]:
     """Random excerpts of `example`, disturbed in ways that leave its labels true."""
     leads = _smooth_leads(example)

@@ -6,32 +6,41 @@ template is the normal one. So training goes in rounds, as in DAgger (Ross, Gord
 the first, the labels answer. Each later one learns from the states that the last led to.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import copy
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit
 
 from ecgcore.monitor.state import LITERAL, NETWORKS
-from ecgwear.models.beats import export, network
+from ecgwear.models.arrays import Flags, Ints, Singles
+from ecgwear.models.beats import export
 from ecgwear.models.beats.export import Model
-from ecgwear.models.beats.network import Floats, Network
+from ecgwear.models.beats.network import STEPS, Network, contrast
+from ecgwear.models.layers import Tape
+from ecgwear.records.recording import Recording
+from ecgwear.training import Progress
 from ecgwear.training.beats import augment, inputs, targets
 from ecgwear.training.beats.example import Example
 from ecgwear.training.beats.trace import Trace, trace, trace_intervals
+from ecgwear.training.gradients import backward, random_layers
+from ecgwear.training.optimiser import Descent, minimise
 
-Slots = dict[str, NDArray[np.int64]]
-Progress = Callable[[Sequence[int]], Iterable[int]]
+Slots = dict[str, Ints]
 
+_BATCH = 256
 _CHECKED_EXAMPLES = 10
 
 
 @dataclass(frozen=True)
 class Recipe:
     units: tuple[int, ...]
-    steps: int
-    decay: float
+    descent: Descent
     jitter: float
+    """Noise on the inputs, which keeps a network from knowing records by heart."""
     leaning: tuple[float, ...]
     """Added to each output's log odds after fitting, to trade misses against false alarms."""
     trust: float = 1
@@ -39,11 +48,12 @@ class Recipe:
 
 
 RECIPES = {
-    "qrs": Recipe((20, 8, 1), 6000, 0.05, 0.1, (0.0,), trust=2),
-    "beat": Recipe((24, 12, 3), 6000, 0.25, 0.35, (0.3, 0.3, 0.0)),
-    "rhythm": Recipe((12, 1), 2500, 0.1, 0.2, (0.0,)),
-    "window": Recipe((16, 2), 3000, 0.15, 0.3, (0.3, 0.8)),
+    "qrs": Recipe((20, 8, 1), Descent(6000, 0.01, 0.05), 0.1, (0.0,), trust=2),
+    "beat": Recipe((24, 12, 3), Descent(6000, 0.01, 0.25), 0.35, (0.3, 0.3, 0.0)),
+    "rhythm": Recipe((12, 1), Descent(2500, 0.01, 0.1), 0.2, (0.0,)),
+    "window": Recipe((16, 2), Descent(3000, 0.01, 0.15), 0.3, (0.3, 0.8)),
 }
+_ADAPTING = Descent(400, 0.002, 8, anchored=True)
 # For each round, the minutes of disturbed excerpts for each minute of record.
 _COPIES = (0.15, 0.5, 2.0)
 _EASY_SHARE = {"qrs": 0.15, "beat": 0.15, "rhythm": 0.15, "window": 0.3}
@@ -54,12 +64,12 @@ class Lessons:
     """Rows of state with their right answers. `source` numbers the example of each."""
 
     state: NDArray[np.int32]
-    targets: Floats
-    importance: Floats
-    source: NDArray[np.int64]
-    original: NDArray[np.bool_]
+    targets: Singles
+    importance: Singles
+    source: Ints
+    original: Flags
 
-    def only(self, rows: NDArray[np.bool_]) -> "Lessons":
+    def only(self, rows: Flags) -> "Lessons":
         return Lessons(*(array[rows] for array in vars(self).values()))
 
 
@@ -107,7 +117,7 @@ def gather(
 
 
 def varied(
-    examples: Sequence[Example], noise: Sequence[augment.Signal], copies: float, seed: int
+    examples: Sequence[Example], noise: Sequence[Recording], copies: float, seed: int
 ) -> Iterator[tuple[int, Example]]:
     """Each example, and disturbed excerpts that are together `copies` times as long."""
     for source, example in enumerate(examples):
@@ -117,15 +127,11 @@ def varied(
             excerpts = example.leads.shape[1] / example.fs / augment.SECONDS
             if len(example.ventricular_fibrillation):  # short records, and few
                 excerpts *= 2
-            yield from (
-                (source, variant)
-                for variant in augment.variants(
-                    example, noise, round(copies * excerpts + 0.5), random
-                )
-            )
+            for variant in augment.variants(example, noise, round(copies * excerpts + 0.5), random):
+                yield source, variant
 
 
-def slots_of(names: Iterable[str]) -> NDArray[np.int64]:
+def slots_of(names: Iterable[str]) -> Ints:
     return np.unique([inputs.slot(part) for name in names for part in name.split("/")])
 
 
@@ -133,7 +139,7 @@ SLOTS = {name: slots_of(inputs.names(name)) for name in NETWORKS}
 
 
 def operands(
-    pairs: NDArray[np.int64], slots: NDArray[np.int64], state: NDArray[np.int32]
+    pairs: Ints, slots: Ints, state: NDArray[np.int32]
 ) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
     """The two sides of each input, from rows of `state` that hold the sorted `slots`."""
     first, second = pairs[:, 0], pairs[:, 1]
@@ -143,8 +149,12 @@ def operands(
     return state.take(np.searchsorted(slots, first), 1), others
 
 
+def encoded(network: Network, slots: Ints, state: NDArray[np.int32]) -> Singles:
+    return network.encode(*operands(network.inputs, slots, state))
+
+
 def blank(
-    names: Sequence[str], slots: NDArray[np.int64], state: NDArray[np.int32], units: tuple[int, ...]
+    names: Sequence[str], slots: Ints, state: NDArray[np.int32], units: tuple[int, ...]
 ) -> Network:
     """An untrained network with the named inputs, scaled to suit `state`."""
     state = state[:: 1 + len(state) // 20000]
@@ -156,54 +166,50 @@ def blank(
         if first.endswith(("ODDS", "BELIEF")):
             usual = 8192  # far above them all, so that the contrast is nearly linear
         pairs.append((inputs.slot(first), inputs.slot(second) if second else LITERAL + usual))
-    contrasts = network.contrast(*operands(np.array(pairs), slots, state))
-    return network.untrained(np.array(pairs), contrasts, units, seed=0)
+    contrasts = contrast(*operands(np.array(pairs), slots, state))
+    centre = np.clip(np.rint(contrasts.mean(0) / 4), 0, 255)
+    gain = np.clip(np.rint(64 * STEPS / (contrasts.std(0) + 1)), 1, 255)
+    layers = random_layers(pairwise((len(pairs), *units)), np.random.default_rng(0))
+    return Network(*layers, np.column_stack([pairs, centre, gain]).astype(np.int64))
 
 
-def leaning(fitted: Network, log_odds: NDArray[np.floating] | Sequence[float]) -> Network:
-    last = fitted.biases[-1] + np.array(log_odds, np.float32)
-    return replace(fitted, biases=[*fitted.biases[:-1], last])
+def _taught(start: Network, slots: Ints, lessons: Lessons, plan: Descent, jitter: float) -> Network:
+    """A copy of `start` that has minimised each output's cross-entropy, weighed by importance."""
+    network, random = copy.deepcopy(start), np.random.default_rng(0)
+    x = encoded(network, slots, lessons.state)
+    importance = (lessons.importance / lessons.importance.mean() / _BATCH).astype(np.float32)
+    # Drawing the noise afresh for each batch would take longer than the step.
+    noise = jitter * random.standard_normal((16 * _BATCH, x.shape[1]), np.float32)
+
+    def gradients() -> Iterator[list[Singles]]:
+        while True:
+            rows, at = random.integers(len(x), size=_BATCH), random.integers(15 * _BATCH)
+            tape: Tape = []
+            log_odds = network.forward(x[rows] + noise[at : at + _BATCH], tape)
+            yield backward((expit(log_odds) - lessons.targets[rows]) * importance[rows], tape)
+
+    minimise(network.parameters, gradients(), plan)
+    return network
 
 
-def fit(
-    name: str, names: Sequence[str], slots: NDArray[np.int64], lessons: Lessons, effort: float = 1
-) -> Network:
-    recipe = RECIPES[name]
-    start = blank(names, slots, lessons.state, recipe.units)
-    x = start.encode(*operands(start.inputs, slots, lessons.state))
-    steps = round(effort * recipe.steps)
-    importance = lessons.importance * np.where(lessons.original, recipe.trust, 1)[:, None]
-    fitted = network.fit(
-        start,
-        x,
-        lessons.targets,
-        importance.astype(np.float32),
-        steps,
-        0.01,
-        recipe.decay,
-        recipe.jitter,
-    )
-    return leaning(fitted, recipe.leaning)
+def _fit(name: str, lessons: Lessons, without: tuple[str, ...], effort: float) -> Network:
+    recipe, slots = RECIPES[name], SLOTS[name]
+    start = blank(inputs.names(name, without), slots, lessons.state, recipe.units)
+    trusted = lessons.importance * np.where(lessons.original, recipe.trust, 1)[:, None]
+    plan = replace(recipe.descent, steps=round(effort * recipe.descent.steps))
+    network = _taught(start, slots, replace(lessons, importance=trusted), plan, recipe.jitter)
+    network.biases[-1] += recipe.leaning
+    return network
 
 
 def final_lessons(
-    examples: Sequence[Example],
-    noise: Sequence[augment.Signal],
-    kept: Model,
-    progress: Progress = iter,
+    examples: Sequence[Example], noise: Sequence[Recording], kept: Model, progress: Progress = iter
 ) -> dict[str, Lessons]:
     """Go through the rounds, and return what the last one saw."""
-    models = [
-        {
-            name: blank(
-                inputs.names(name),
-                slots,
-                np.ones((1, len(slots)), np.int32),
-                RECIPES[name].units[-1:],
-            )
-            for name, slots in SLOTS.items()
-        }
-    ]
+    models: list[Model] = [{}]
+    for name, slots in SLOTS.items():  # the first round needs a table, but never consults it
+        state = np.ones((1, len(slots)), np.int32)
+        models[0][name] = blank(inputs.names(name), slots, state, RECIPES[name].units[-1:])
     for number in progress(range(len(_COPIES))):
         lessons = gather(
             models, varied(examples, noise, _COPIES[number], number), SLOTS, not number
@@ -227,28 +233,18 @@ def fit_all(
     lessons: dict[str, Lessons], kept: Model, without: tuple[str, ...] = (), effort: float = 1
 ) -> Model:
     """The networks in `kept`, and the rest fitted without some kinds of evidence."""
-    model = dict(kept)
-    for name in NETWORKS:
-        if name not in kept:
-            model[name] = fit(name, inputs.names(name, without), SLOTS[name], lessons[name], effort)
-    return model
+    return {name: kept.get(name) or _fit(name, lessons[name], without, effort) for name in NETWORKS}
 
 
 def train(
-    examples: Sequence[Example],
-    noise: Sequence[augment.Signal],
-    kept: Model,
-    progress: Progress = iter,
+    examples: Sequence[Example], noise: Sequence[Recording], kept: Model, progress: Progress = iter
 ) -> Model:
     """Fit from nothing every network that is not in `kept`."""
     return fit_all(final_lessons(examples, noise, kept, progress), kept)
 
 
 def adapt(
-    model: Model,
-    examples: Sequence[Example],
-    noise: Sequence[augment.Signal],
-    progress: Progress = iter,
+    model: Model, examples: Sequence[Example], noise: Sequence[Recording], progress: Progress = iter
 ) -> Model:
     """Tune the QRS and beat networks to one person, held close to what they already know."""
     slots = {
@@ -260,11 +256,7 @@ def adapt(
         lessons = gather([tuned], varied(examples, noise, 1, number), slots)
         for name in ("qrs", "beat"):
             if name in lessons:
-                taught, start = lessons[name], model[name]
-                x = start.encode(*operands(start.inputs, slots[name], taught.state))
-                tuned[name] = network.fit(
-                    start, x, taught.targets, taught.importance, 400, 0.002, 8, 0.3, anchored=True
-                )
+                tuned[name] = _taught(model[name], slots[name], lessons[name], _ADAPTING, 0.3)
     return tuned
 
 
@@ -273,10 +265,7 @@ def quantisation(model: Model, examples: Sequence[Example]) -> dict[str, float]:
     table, agreed = export.table(model), []
     for example in examples[:_CHECKED_EXAMPLES]:
         for name, seen in trace(table, example, SLOTS).items():
-            fitted = model[name]
-            exact = fitted.log_odds(
-                fitted.encode(*operands(fitted.inputs, SLOTS[name], seen.state))
-            )
+            exact = model[name].forward(encoded(model[name], SLOTS[name], seen.state))
             agreed.append(((exact > 0) == (seen.log_odds[:, : exact.shape[1]] > 0)).all(axis=1))
     decisions = np.concatenate(agreed)
     return {"agreement_percent": 100 * float(decisions.mean()), "decisions": len(decisions)}

@@ -4,52 +4,48 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from ecgwear.models.beats.network import Floats
+from ecgwear.models.arrays import Flags, Floats, Singles, nearest
+from ecgwear.training.beat_marks import MATCH_SECONDS
 from ecgwear.training.beats.example import Example, inside
 
 Samples = NDArray[np.int32]
 
-_MATCH_SECONDS = 0.15
 _READABLE_NOISE = 0.075
 _UNREADABLE_NOISE = 0.115
-
-
-def _nearest(marks: NDArray[np.integer], samples: NDArray[np.integer]) -> NDArray[np.intp]:
-    return np.searchsorted((marks[1:] + marks[:-1]) / 2, samples)
 
 
 def _classes(example: Example, samples: Samples) -> NDArray[np.str_]:
     """The class of the beat at each sample: O for none, and ? where that cannot be said."""
     classes = np.full(len(samples), "O")
     if len(example.beats) and len(samples):
-        beat = _nearest(example.beats, samples)
+        beat = nearest(example.beats, samples)
         apart = np.abs(example.beats[beat] - samples)
-        near = apart <= _MATCH_SECONDS * example.fs
+        near = apart <= MATCH_SECONDS * example.fs
         classes[near] = example.classes[beat[near]]
         ordered = np.sort(samples)
-        closest = ordered[_nearest(ordered, example.beats)]
+        closest = ordered[nearest(ordered, example.beats)]
         classes[near & (closest[beat] != samples)] = "O"
     classes[inside(example.ventricular_fibrillation, samples, example.fs / 2)] = "?"
     return classes
 
 
-def _noise(example: Example, samples: Samples) -> Floats:
+def _noise(example: Example, samples: Samples) -> Singles:
     if example.noise is None:
         return np.zeros(len(samples), np.float32)
     return example.noise[samples].astype(np.float32)
 
 
-def _columns(*columns: NDArray[np.generic]) -> Floats:
+def _columns(*columns: NDArray[np.generic]) -> Singles:
     return np.column_stack(columns).astype(np.float32)
 
 
-def qrs(example: Example, samples: Samples) -> tuple[Floats, Floats]:
+def qrs(example: Example, samples: Samples) -> tuple[Singles, Singles]:
     classes = _classes(example, samples)
     weight = (classes != "?") * np.where(classes == "V", 2, 1)
     return _columns(classes != "O"), _columns(weight)
 
 
-def beat(example: Example, samples: Samples) -> tuple[Floats, Floats]:
+def beat(example: Example, samples: Samples) -> tuple[Singles, Singles]:
     """V, S and artefact. As in EC57, a fusion beat may be called V or not."""
     classes = _classes(example, samples)
     known = ~np.isin(classes, ["?", "Q"])
@@ -59,14 +55,14 @@ def beat(example: Example, samples: Samples) -> tuple[Floats, Floats]:
     )
 
 
-def _rhythm_by_rule(example: Example) -> NDArray[np.bool_]:
+def _rhythm_by_rule(example: Example) -> Flags:
     """At each beat of a record without rhythm marks: surely fibrillation, and surely not.
 
     Annotators mark no S beats in fibrillation. So S beats nearby rule it out, as do steady
     intervals, and a long stretch of erratic intervals between N beats rules it in.
     """
 
-    def near(flags: NDArray[np.bool_], beats: int) -> NDArray[np.float64]:
+    def near(flags: Flags, beats: int) -> Floats:
         return np.asarray(uniform_filter1d(flags.astype(float), beats))
 
     rr = np.diff(example.beats, prepend=example.beats[0] - example.fs)
@@ -83,17 +79,17 @@ def _rhythm_by_rule(example: Example) -> NDArray[np.bool_]:
     )
 
 
-def rhythm(example: Example, samples: Samples) -> tuple[Floats, Floats]:
+def rhythm(example: Example, samples: Samples) -> tuple[Singles, Singles]:
     # The evidence is some seconds old by the time it is weighed.
     fibrillating = inside(example.atrial_fibrillation, samples - round(3 * example.fs))
     known = ~inside(example.ventricular_fibrillation, samples)
     if not example.rhythms_marked and len(example.beats) > 2:
-        fibrillating, sinus = _rhythm_by_rule(example)[:, _nearest(example.beats, samples)]
+        fibrillating, sinus = _rhythm_by_rule(example)[:, nearest(example.beats, samples)]
         known &= fibrillating | sinus
     return _columns(fibrillating), _columns(known * (1 if len(example.leads) else 0.5))
 
 
-def window(example: Example, samples: Samples) -> tuple[Floats, Floats]:
+def window(example: Example, samples: Samples) -> tuple[Singles, Singles]:
     """Ventricular fibrillation, and motion. Only noise that was added is known for certain."""
     spans = example.ventricular_fibrillation
     middle = samples - round(example.fs)

@@ -6,9 +6,11 @@ from scipy.special import logsumexp
 from sklearn.decomposition import sparse_encode
 from sklearn.linear_model import LogisticRegression
 
-from ecgwear.models.grammar import chain, context, linear, margin, sparse
+from ecgwear.models.grammar import linear, sparse
 from ecgwear.models.grammar.links import Sentences, weight_shape
+from ecgwear.models.grammar.model import decode_chain
 from ecgwear.models.grammar.rules import BEATS, LABELS, PAPER
+from ecgwear.training.grammar import chain, margin
 from tests.host.models.grammar.test_parsers import random_problem
 
 
@@ -32,7 +34,7 @@ def test_chain_likelihood_and_decoding_match_enumeration():
     loss, _ = chain.objective(features, paths[777], np.r_[0, 4], 0)(weights.ravel())
     assert 4 * loss == pytest.approx(logsumexp(totals) - totals[777])
     assert (
-        chain.decode(scores, transitions, np.r_[0, 4]).tolist() == paths[totals.argmax()].tolist()
+        decode_chain(scores, transitions, np.r_[0, 4]).tolist() == paths[totals.argmax()].tolist()
     )
 
 
@@ -68,16 +70,6 @@ def test_with_no_weights_the_hinge_is_the_hamming_loss_of_the_worst_parse():
     truth = margin.nearest_parse(PAPER, np.arange(9) % 6, sentences)
     zeros = np.zeros((1, 6)), np.zeros(weight_shape(PAPER))
     assert margin.hinge(PAPER, *zeros, np.ones((9, 1)), sentences, truth)[0] == 9
-
-
-def test_network_gradient():
-    rng = np.random.default_rng(3)
-    layers = [(rng.normal(size=(a, b)), rng.normal(size=b)) for a, b in ((4, 5), (5, 3), (3, 6))]
-    batch = rng.normal(size=(10, 4)), rng.integers(6, size=10)
-    _, gradients = context.cross_entropy(layers, *batch)
-    for array, gradient in zip((a for layer in layers for a in layer), gradients, strict=True):
-        expected = numerical_gradient(lambda: context.cross_entropy(layers, *batch)[0], array, 1e-6)
-        np.testing.assert_allclose(gradient, expected, atol=1e-6)
 
 
 def test_mlr_matches_scikit_learn():
@@ -124,4 +116,4 @@ def test_the_grammar_learns_timing_that_a_chain_cannot_see():
         np.mean(linear.parse(PAPER, links, features @ weights, sentences).labels == labels) > 0.98
     )
     weights, transitions = chain.fit_chain(features, labels, sentences.bounds, 1e-5)
-    assert np.mean(chain.decode(features @ weights, transitions, sentences.bounds) == labels) < 0.9
+    assert np.mean(decode_chain(features @ weights, transitions, sentences.bounds) == labels) < 0.9

@@ -1,0 +1,1 @@
+"""Training the plain detector: forbidden words, their machine, and a threshold."""

@@ -1,0 +1,1 @@
+"""Training the board's wave and peak models, on average beats."""

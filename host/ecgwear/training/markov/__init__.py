@@ -1,0 +1,1 @@
+"""Training the host's wave models."""

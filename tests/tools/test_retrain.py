@@ -1,0 +1,52 @@
+"""Each shipped model's command, end to end on a few records."""
+
+import runpy
+import sys
+from dataclasses import replace
+
+import pytest
+
+from ecgwear.models import store
+from ecgwear.training.beats import rounds
+
+
+def run(monkeypatch, name, *arguments):
+    monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+    monkeypatch.delitem(sys.modules, f"tools.retrain.{name}", raising=False)
+    runpy.run_module(f"tools.retrain.{name}", run_name="__main__")
+
+
+@pytest.mark.parametrize(
+    ("name", "files", "last_table"),
+    [
+        ("antidictionary", ["antidictionary.npz"], "DS2 after each record's first five minutes"),
+        ("beats", ["beats.npz"], "with the ablation"),
+        ("intervals", ["device-peaks.npz", "device-waves.npz"], "em at 6 dB, marked beats"),
+        ("peaks", ["peaks.npz"], "Field, one fold"),
+        ("waves", ["waves.npz"], "ludb + em at 6 dB"),
+    ],
+)
+def test_a_trial_trains_and_scores_and_leaves_the_shipped_models(
+    name, files, last_table, database, tmp_path, monkeypatch, capsys
+):
+    for needed in ("mitdb", "svdb", "cudb", "afdb", "nstdb", "qtdb", "ludb"):
+        database(needed)
+    monkeypatch.setattr("ecgwear.training.grammar.margin._STEPS", 20)
+    monkeypatch.setattr(rounds, "_COPIES", (0.1, 0.1))
+    for network, recipe in rounds.RECIPES.items():
+        short = replace(recipe, descent=replace(recipe.descent, steps=400))
+        monkeypatch.setitem(rounds.RECIPES, network, short)
+    shipped = {path: path.read_bytes() for path in store.SHIPPED.glob("*.npz")}
+    run(monkeypatch, name, "--trial", "--out", tmp_path, "--jobs", 1)
+    assert last_table in capsys.readouterr().out
+    assert sorted(path.name for path in tmp_path.iterdir()) == files
+    assert all(
+        store.load(tmp_path / f).family == store.load(store.SHIPPED / f).family for f in files
+    )
+    assert all(path.read_bytes() == data for path, data in shipped.items())
+
+
+def test_a_trial_cannot_replace_a_shipped_model(monkeypatch, capsys):
+    with pytest.raises(SystemExit):
+        run(monkeypatch, "waves", "--trial")
+    assert "--out" in capsys.readouterr().err
