@@ -14,8 +14,8 @@ from ecgwear.records.reader import read
 from ecgwear.training.intervals.peaks import train_peaks
 from ecgwear.training.intervals.waves import STEPS, train_waves
 from ecgwear.training.noise import read_noise
-from ecgwear.training.splits import QTDB
-from ecgwear.training.wave_marks import MarkedLead, cross_validate
+from ecgwear.training.splits import QTDB, cross_validate
+from ecgwear.training.wave_marks import MarkedLead
 from tools.retrain import Run, main
 
 _NOISES = (("ma", 12), ("em", 12), ("em", 6))

@@ -8,7 +8,7 @@ from ecgwear.evaluation.wave_scores import pool, score_model
 from ecgwear.models.markov.model import SHIPPED
 from ecgwear.training.markov.training import Recipe, train
 from ecgwear.training.noise import read_noise
-from ecgwear.training.wave_marks import cross_validate
+from ecgwear.training.splits import cross_validate
 from tools.retrain import Run, main
 
 

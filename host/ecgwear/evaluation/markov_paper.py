@@ -21,7 +21,8 @@ from ecgwear.training import one_thread
 from ecgwear.training.markov.labels import Labelled, label
 from ecgwear.training.markov.mixtures import fit_mixtures
 from ecgwear.training.markov.training import Recipe, assemble, label_all
-from ecgwear.training.wave_marks import MarkedLead, Record, split
+from ecgwear.training.splits import split
+from ecgwear.training.wave_marks import MarkedLead, Record
 
 RAW_HMM, WAVELET_HMM = "HMM, raw", "HMM, wavelet"
 MEDIAN_HMM, HSMM = "HMM, wavelet, median filter", "HSMM, wavelet"

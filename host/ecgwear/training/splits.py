@@ -2,11 +2,19 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import compress
+from typing import TypeVar
+
+import numpy as np
 
 from ecgwear.errors import EcgwearError
+from ecgwear.jobs import batch
+from ecgwear.training.wave_marks import MarkedLead, Record
 
 FOLDS = 5
+
+_Model = TypeVar("_Model")
 
 
 def _named(database: str, names: str) -> list[str]:
@@ -74,3 +82,22 @@ def assign_folds(records: Sequence[str], folds: int = FOLDS) -> list[int]:
     if len(set(assigned)) < folds:
         raise EcgwearError(f"Cross-validation needs {folds} records of one folder. Give more.")
     return assigned
+
+
+def split(records: Sequence[Record]) -> list[tuple[list[Record], list[MarkedLead]]]:
+    """For each fold, the records to train on and the leads to score."""
+    folds = np.array(assign_folds([leads[0].record for leads in records]))
+    scored = [leads[0] for leads in records]
+    return [
+        (list(compress(records, folds != fold)), list(compress(scored, folds == fold)))
+        for fold in range(FOLDS)
+    ]
+
+
+def cross_validate(
+    records: Sequence[Record], train: Callable[[list[Record]], _Model], jobs: int | None = None
+) -> list[tuple[MarkedLead, _Model]]:
+    """Each record's scored lead, with a model that was trained without that record."""
+    folds = split(records)
+    models = batch.map(train, [seen for seen, _ in folds], jobs)
+    return [(lead, model) for (_, held), model in zip(folds, models, strict=True) for lead in held]

@@ -4,13 +4,12 @@ A wave is its peak's symbol (`p`, `t`, `u`, or a beat's symbol for the QRS compl
 it if its onset was marked and `)` after it if its end was.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress, pairwise
+from itertools import pairwise
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +23,6 @@ from ecgwear.records.annotations import read_annotations
 from ecgwear.records.places import stem_of
 from ecgwear.records.reader import locate, read
 from ecgwear.training.beat_marks import CLASSES
-from ecgwear.training.splits import FOLDS, assign_folds
 
 UNMARKED = -1
 
@@ -35,8 +33,6 @@ _LONGEST_PR_S = 0.5
 _TWELVE_LEADS = ("i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")
 _FIRST_LEAD_SHARE = 1 / 3
 _CONTEXT_S = 17
-
-_Model = TypeVar("_Model")
 
 
 @dataclass(frozen=True)
@@ -249,22 +245,3 @@ def excerpt(lead: MarkedLead) -> MarkedLead:
         waves=Waves(waves.kind, *marks),
         stretches=lead.stretches - start,
     )
-
-
-def split(records: Sequence[Record]) -> list[tuple[list[Record], list[MarkedLead]]]:
-    """For each fold, the records to train on and the leads to score."""
-    folds = np.array(assign_folds([leads[0].record for leads in records]))
-    scored = [leads[0] for leads in records]
-    return [
-        (list(compress(records, folds != fold)), list(compress(scored, folds == fold)))
-        for fold in range(FOLDS)
-    ]
-
-
-def cross_validate(
-    records: Sequence[Record], train: Callable[[list[Record]], _Model], jobs: int | None = None
-) -> list[tuple[MarkedLead, _Model]]:
-    """Each record's scored lead, with a model that was trained without that record."""
-    folds = split(records)
-    models = batch.map(train, [seen for seen, _ in folds], jobs)
-    return [(lead, model) for (_, held), model in zip(folds, models, strict=True) for lead in held]

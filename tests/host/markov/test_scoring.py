@@ -11,7 +11,7 @@ from ecgwear.records.annotations import write_annotations
 from ecgwear.records.recording import Recording
 from ecgwear.training import wave_marks
 from ecgwear.training.noise import noise_rms
-from ecgwear.training.splits import DS1, NSTDB, QTDB, assign_folds
+from ecgwear.training.splits import DS1, NSTDB, QTDB, assign_folds, split
 from ecgwear.training.wave_marks import marked_stretches, read_marked, read_waves
 from tests.host.markov.synthetic import marked_ecg
 
@@ -73,7 +73,7 @@ def test_added_noise_has_the_ratio_asked_for_whatever_its_bursts():
 
 def test_no_fold_trains_on_what_it_scores(database):
     records = wave_marks.read_records(ludb(database, 6), all_leads=False, jobs=1)
-    folds = wave_marks.split(records)
+    folds = split(records)
     assert sum(len(held) for _, held in folds) == 6
     for examples, held in folds:
         assert len(examples) + len(held) == 6

@@ -13,7 +13,6 @@ from ecgwear.models.arrays import Floats
 
 FRAME_MS = 1000 / FRAME_HZ
 STATES = ("before", "P", "PQ", "QRS", "T", "after")
-BOUNDARIES = ("p_onset", "p_end", "qrs_onset", "qrs_end", "t_end")
 INPUT_STEPS = 64
 """The board's input bytes are 128 plus this many times the inputs here."""
 
@@ -46,7 +45,7 @@ def wave_inputs(beats: Floats, rr_ms: Floats) -> NDArray[np.float32]:
 def peak_inputs(beat: Floats, entered: NDArray[np.int64]) -> tuple[NDArray[np.int64], Floats]:
     """The frames at which a beat turns, and a row of inputs for each.
 
-    `entered` is the first frame after each of BOUNDARIES, and 0 for a P wave that is absent.
+    `entered` is the frame at which each of STATES from P on begins, or 0 if it is absent.
     Outside the QRS complex the turns are those of a five-frame mean.
     """
     frames = np.arange(3, FRAMES - 3)
