@@ -14,6 +14,7 @@ from ecgwear.models import store
 from ecgwear.models.arrays import Flags, Floats
 from ecgwear.models.markov.beats import find_beats
 from ecgwear.models.markov.model import FAMILIES, SHIPPED, WaveModel
+from ecgwear.records import suffixes
 from ecgwear.records.annotations import Mark, write_annotations
 from ecgwear.records.files import atomic
 from ecgwear.records.recording import as_signal
@@ -134,7 +135,8 @@ def delineate(
 
 def write_delineation(beats: Delineation, folder: Path, name: str) -> tuple[Path, Path]:
     """Write NAME.wave and NAME.intervals.csv, and return their paths."""
-    wave_path, table_path = folder / f"{name}.wave", folder / f"{name}.intervals.csv"
+    wave_path = folder / f"{name}.{suffixes.WAVES}"
+    table_path = folder / f"{name}.{suffixes.INTERVALS}"
     write_annotations(wave_path, _wave_marks(beats))
     columns = {"time_s": (beats.qrs_peak / beats.fs, "%.3f")}
     columns |= {interval: (getattr(beats, interval), "%.1f") for interval in INTERVALS}

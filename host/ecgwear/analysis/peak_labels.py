@@ -10,6 +10,7 @@ from ecgwear.errors import EcgwearError
 from ecgwear.models.arrays import RATE_HZ, Floats, Ints
 from ecgwear.models.grammar.model import Labelled, PeakModel, load
 from ecgwear.models.grammar.rules import LABELS, NOISE, Q, S
+from ecgwear.records import suffixes
 from ecgwear.records.files import atomic
 from ecgwear.records.recording import as_signal
 
@@ -68,11 +69,13 @@ def place(found: Labelled, signal: Floats, fs: float) -> Peaks:
     return Peaks(samples[kept], np.array(list(LABELS))[labels[kept]])
 
 
-def write_peaks(path: Path, found: Peaks) -> None:
-    """Write NAME.peaks.csv, with the columns `sample` and `label`."""
+def write_peaks(found: Peaks, folder: Path, name: str) -> Path:
+    """Write NAME.peaks.csv, with the columns `sample` and `label`, and return its path."""
+    path = folder / f"{name}.{suffixes.PEAKS}"
     with atomic(path) as scratch, scratch.open("w", encoding="ascii", newline="") as file:
         file.write("sample,label\n")
         for start in range(0, len(found.samples), _ROWS_A_WRITE):
             part = slice(start, start + _ROWS_A_WRITE)
             rows = zip(found.samples[part].tolist(), found.labels[part].tolist(), strict=True)
             file.write("".join(f"{sample},{label}\n" for sample, label in rows))
+    return path

@@ -97,5 +97,4 @@ def peaks(
     counts = {wave: int((found.labels == wave).sum()) for wave in findings.PEAKS}
     if not counts["R"]:
         warn(f"{item.name} has no R peaks. Check --lead and --fs.")
-    peak_labels.write_peaks(path := folder / f"{item.name}.peaks.csv", found)
-    return {"peaks": counts, "file": path}
+    return {"peaks": counts, "file": peak_labels.write_peaks(found, folder, item.name)}

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError
+from ecgwear.records import suffixes
 from ecgwear.records.files import write_atomic
 
 COMMENT = '"'
@@ -65,9 +66,9 @@ def _decoded(aux: str) -> str:
 
 def symptom_notes(record: Path) -> list[Mark]:
     """The comments in a capture's own `.beat` file, which is where symptoms are marked."""
-    if not Path(f"{record}.beat").is_file():
+    if not Path(f"{record}.{suffixes.BEATS}").is_file():
         return []
-    marks = read_annotations(record, "beat")
+    marks = read_annotations(record, suffixes.BEATS)
     rows = zip(marks.samples.tolist(), marks.symbols.tolist(), marks.aux, strict=True)
     return [(sample, symbol, 0, text) for sample, symbol, text in rows if symbol == COMMENT]
 

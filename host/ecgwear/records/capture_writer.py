@@ -14,14 +14,14 @@ from ecgcore import events
 from ecgwear.errors import EcgwearError
 from ecgwear.protocol import findings
 from ecgwear.protocol.stream import Event, Item, Samples, Segment
-from ecgwear.records import annotations, finding_files
+from ecgwear.records import annotations, finding_files, suffixes
 from ecgwear.records.annotations import Mark
 from ecgwear.records.files import write_atomic
 from ecgwear.records.recording import INVALID, UNCALIBRATED
 from ecgwear.records.wfdb_header import START_FORMAT, checksum
 
 NAME = "capture"
-_SUFFIXES = "|".join(map(re.escape, ("hea", "dat", *finding_files.SUFFIXES)))
+_SUFFIXES = "|".join(map(re.escape, ("hea", "dat", *suffixes.DETECTION)))
 _OURS = re.compile(rf"{NAME}(-\d+)?\.({_SUFFIXES})")
 _FILL_SAMPLES = 1 << 16
 
@@ -52,7 +52,7 @@ class _Record:
         self._start = f" {start:{START_FORMAT}}" if start else ""
         self._path, self._segment = path, segment
         self._signal = Path(f"{path}.dat").open("w+b", buffering=0)  # noqa: SIM115
-        self._beats = Path(f"{path}.beat").open("w+b", buffering=0)  # noqa: SIM115
+        self._beats = Path(f"{path}.{suffixes.BEATS}").open("w+b", buffering=0)  # noqa: SIM115
         self._beats.write(annotations.END_OF_FILE)
         self._length = self._valid = self._sum = self._last_marked = 0
         self._first_value = INVALID

@@ -5,10 +5,9 @@ from pathlib import Path
 
 from ecgcore import events
 from ecgwear.protocol.findings import INTERVALS, PEAKS, Alert, Detection
+from ecgwear.records import suffixes
 from ecgwear.records.annotations import Mark, write_annotations
 from ecgwear.records.files import write_atomic
-
-SUFFIXES = ("beat", "alerts.csv", "measurements.csv")
 
 # Where episodes overlap, the first of these names the rhythm.
 RHYTHMS = {
@@ -93,7 +92,7 @@ def _alert_table(found: Detection) -> str:
 
 def write(found: Detection, folder: Path, name: str, notes: Sequence[Mark] = ()) -> list[Path]:
     """Write NAME.beat, with any further `notes`, NAME.alerts.csv and NAME.measurements.csv."""
-    beats, alerts, measurements = (folder / f"{name}.{suffix}" for suffix in SUFFIXES)
+    beats, alerts, measurements = (folder / f"{name}.{suffix}" for suffix in suffixes.DETECTION)
     write_annotations(beats, [*marks(found), *notes])
     write_atomic(alerts, _alert_table(found))
     write_atomic(measurements, _measurement_table(found))

@@ -7,12 +7,13 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 from ecgwear.errors import EcgwearError
+from ecgwear.records import suffixes
 from ecgwear.records.wfdb_header import read_header
 
 _SUFFIXES = (".hea", ".edf", ".bdf", ".ecg", ".csv", ".tsv", ".txt", ".log")
+_FINDINGS = "|".join(map(re.escape, suffixes.ALL))
 _NOT_RECORDS = re.compile(
-    r"(\.alerts|\.intervals|\.measurements|\.peaks|^cohort)\.csv$|licen[cs]e|readme|sha256sums",
-    re.IGNORECASE,
+    rf"\.({_FINDINGS})$|^cohort\.csv$|licen[cs]e|readme|sha256sums", re.IGNORECASE
 )
 
 

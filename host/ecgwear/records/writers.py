@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgwear.errors import EcgwearError, warn
-from ecgwear.records import finding_files, places
+from ecgwear.records import finding_files, places, suffixes
 from ecgwear.records.annotations import Mark, read_annotations, write_annotations
 from ecgwear.records.card import is_card_file, read_findings
 from ecgwear.records.edf_file import END_TEXT, GAP_TEXT
@@ -18,7 +18,7 @@ from ecgwear.records.reader import locate, read
 from ecgwear.records.recording import INVALID, UNCALIBRATED, Recording, digitize, gaps
 from ecgwear.records.wfdb_header import START_FORMAT, checksum, read_header
 
-_USUAL_ANNOTATORS = ("beat", "atr")
+_USUAL_ANNOTATORS = (suffixes.BEATS, "atr")
 _CSV_BLOCK_ROWS = 1 << 16
 
 
@@ -51,7 +51,7 @@ def convert(
     )
     own_marks = [] if annotator else _own_marks(source)
     if own_marks:
-        annotator = "beat"
+        annotator = suffixes.BEATS
     targets = [out]
     if suffix not in (".edf", ".csv"):
         base = out.with_suffix("")
@@ -95,7 +95,7 @@ def _marks(source: Path, annotator: str, recording: Recording) -> list[Mark]:
     found = read_annotations(places.stem_of(source), annotator)
     # Ours count the lead's samples. Others count frames, of which a lead may have several.
     ticks_hz = recording.fs
-    if annotator not in ("beat", "wave") and (file := places.header_of(source)):
+    if annotator not in (suffixes.BEATS, suffixes.WAVES) and (file := places.header_of(source)):
         ticks_hz = found.fs or read_header(file).frame_rate
     samples = found.samples * max(1, round(recording.fs / ticks_hz))
     columns = samples.tolist(), found.symbols.tolist(), found.subtypes.tolist(), found.aux

@@ -13,7 +13,7 @@ from ecgwear.errors import EcgwearError
 from ecgwear.jobs.batch import Item, Journal
 from ecgwear.models.store import SHIPPED
 from ecgwear.protocol.findings import Detection
-from ecgwear.records import finding_files
+from ecgwear.records import finding_files, suffixes
 from ecgwear.records.annotations import Mark, symptom_notes
 from ecgwear.records.capture_writer import Captured
 from ecgwear.records.files import write_atomic
@@ -23,7 +23,7 @@ from ecgwear.records.recording import Recording
 from ecgwear.report.page import render
 from ecgwear.report.study import LONG_LISTS, study
 
-_SUFFIXES = (*finding_files.SUFFIXES, "wave", "intervals.csv", "peaks.csv", "json", "html")
+_SUFFIXES = (*suffixes.ALL, "json", "html")
 
 Progress = Callable[[str, float], None]
 """Told each stage as it begins, with the share of the work that is done by then."""
@@ -58,7 +58,7 @@ def analyze_recording(
     write_delineation(waves, folder, name)
     progress("Labelling peaks", 0.6)
     labelled = peaks(recording.signal, recording.fs)
-    write_peaks(folder / f"{name}.peaks.csv", labelled)
+    write_peaks(labelled, folder, name)
     progress("Writing the report", 0.9)
     result = study(recording, found, waves, labelled, [(note[0], note[3]) for note in notes])
     write_atomic(folder / f"{name}.json", json.dumps(result.numbers, indent=1, allow_nan=False))

@@ -11,6 +11,7 @@ from ecgwear.cli import options, output
 from ecgwear.cli.app import evaluate, train
 from ecgwear.cli.batch import run_batch
 from ecgwear.errors import EcgwearError
+from ecgwear.records import suffixes
 
 if TYPE_CHECKING:
     from ecgwear.evaluation.beats import Score
@@ -77,7 +78,7 @@ def evaluate_beats(
             file_okay=False, help="The folder of files to score. Default: run the monitor."
         ),
     ] = None,
-    ext: options.TestExt = "beat",
+    ext: options.TestExt = suffixes.BEATS,
     model: options.Model = None,
     marks: options.BeatMarks = "atr",
     start_seconds: Annotated[
@@ -96,7 +97,7 @@ def evaluate_beats(
 
     if test and model:
         raise EcgwearError("--test scores annotations already made. Drop it, or drop --model.")
-    if not test and ext != "beat":
+    if not test and ext != suffixes.BEATS:
         raise EcgwearError("--ext names the files in --test. Add --test, or give --marks.")
     if math.isnan(start_seconds):
         raise EcgwearError("--start-seconds is not a number. Give seconds, from 0.")

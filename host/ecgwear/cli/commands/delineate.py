@@ -8,6 +8,7 @@ import typer
 from ecgwear.cli import options, output
 from ecgwear.cli.app import RECORDINGS, app
 from ecgwear.cli.batch import print_results, run_batch
+from ecgwear.records import suffixes
 
 _COLUMNS = {
     "beats": "Beats",
@@ -52,4 +53,4 @@ def delineate(
         ]
         output.table("Medians of the reliable beats, in ms", ["Record", *_COLUMNS.values()], rows)
         name = done[0][0].name if len(done) == 1 else "NAME"
-        output.note(f"Wrote {out / name}.wave and .intervals.csv")
+        output.note(f"Wrote {out / name}.{suffixes.WAVES} and .{suffixes.INTERVALS}")

@@ -9,6 +9,7 @@ import typer
 from ecgwear.cli import options, output
 from ecgwear.cli.app import RECORDINGS, app
 from ecgwear.cli.batch import print_results, run_batch
+from ecgwear.records import suffixes
 
 
 @app.command(rich_help_panel=RECORDINGS)
@@ -45,9 +46,7 @@ def detect(
         if json:
             print_results(done)
             return
+        endings = f".{suffixes.BEATS}, .{suffixes.ALERTS} and .{suffixes.MEASUREMENTS}"
         for item, result in done:
-            output.say(
-                f"{item.name}: wrote {out / item.name}.beat, .alerts.csv and .measurements.csv",
-                "bold",
-            )
+            output.say(f"{item.name}: wrote {out / item.name}{endings}", "bold")
             say_findings(result)

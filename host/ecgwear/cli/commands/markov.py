@@ -13,6 +13,7 @@ from ecgwear.cli.app import evaluate, reproduce, train
 from ecgwear.cli.batch import run_batch, spread
 from ecgwear.cli.device_training import refuse, train_for_device
 from ecgwear.errors import EcgwearError
+from ecgwear.records import suffixes
 
 if TYPE_CHECKING:
     from ecgwear.training.markov.training import Recipe
@@ -124,7 +125,7 @@ def waves(
     test: Annotated[
         Path | None, typer.Option(file_okay=False, help="Score the files in this folder instead.")
     ] = None,
-    ext: options.TestExt = "wave",
+    ext: options.TestExt = suffixes.WAVES,
     noise: Annotated[
         str | None, typer.Option(metavar="RECORD", help="Add this noise, such as nstdb/em.")
     ] = None,
@@ -147,7 +148,7 @@ def waves(
 
     if test and (model or noise):
         raise EcgwearError("--test scores marks already made. Drop it, or --model and --noise.")
-    if not test and ext != "wave":
+    if not test and ext != suffixes.WAVES:
         raise EcgwearError("--ext names the files in --test. Add --test, or give --marks.")
     job = partial(
         wave_scores.score_record,

@@ -5,6 +5,7 @@ from functools import partial
 from ecgwear.cli import options, output
 from ecgwear.cli.app import RECORDINGS, app
 from ecgwear.cli.batch import print_results, run_batch
+from ecgwear.records import suffixes
 
 
 @app.command(rich_help_panel=RECORDINGS)
@@ -32,4 +33,5 @@ def peaks(
             return
         rows = [[item.name, *result["peaks"].values()] for item, result in done]
         output.table(None, ["Record", *PEAKS], rows)
-        output.note(f"Wrote {out / (done[0][0].name if len(done) == 1 else 'NAME')}.peaks.csv")
+        name = done[0][0].name if len(done) == 1 else "NAME"
+        output.note(f"Wrote {out / name}.{suffixes.PEAKS}")
