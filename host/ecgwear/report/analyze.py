@@ -1,6 +1,7 @@
 """The whole analysis of one recording: beats, waves and peaks, and the report on them."""
 
 import json
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -97,8 +98,7 @@ def analyze_item(
     numbers = analyze_recording(
         recording, folder, notes=symptom_notes(stem_of(path)), progress=progress
     )
-    names = [episode["name"] for episode in numbers["episodes"]]
     return {key: value for key, value in numbers.items() if key not in LONG_LISTS} | {
-        "episode_counts": {name: names.count(name) for name in dict.fromkeys(names)},
+        "episode_counts": dict(Counter(episode["name"] for episode in numbers["episodes"])),
         "report": str(folder / f"{item.name}.html"),
     }

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ecgwear.models.arrays import Floats
 from ecgwear.protocol.findings import PRIORITIES
 from ecgwear.report import svg
-from ecgwear.report.rhythm import Floats, merge, nn_pairs
-from ecgwear.report.study import Study
+from ecgwear.report.rhythm import merge, nn_pairs
+from ecgwear.report.study import Study, episodes_by_name
 from ecgwear.report.svg import Scale, box, path, text
 from ecgwear.report.wording import ALERT_TITLES, Clock, duration
 
@@ -55,12 +56,11 @@ def _bars(edges: Floats, heights: Floats, bottom: float) -> str:
 def _lanes(study: Study) -> list[tuple[str, str, list[tuple[float, float]]]]:
     """The title, style and spans in seconds of each kind of episode."""
     lanes = []
-    for name, title in ALERT_TITLES.items():
-        if named := [e for e in study.numbers["episodes"] if e["name"] == name]:
-            spans_s = [(e["onset_s"], e["onset_s"] + e["duration_s"]) for e in named]
-            short = title.replace("Ventricular", "V.").replace("Supraventricular", "SV.")
-            priority = max((episode["priority"] for episode in named), key=PRIORITIES.index)
-            lanes.append((short.replace("flutter or ", ""), priority, spans_s))
+    for name, named in episodes_by_name(study.numbers).items():
+        spans_s = [(e["onset_s"], e["onset_s"] + e["duration_s"]) for e in named]
+        short = ALERT_TITLES[name].replace("Ventricular", "V.").replace("Supraventricular", "SV.")
+        priority = max((episode["priority"] for episode in named), key=PRIORITIES.index)
+        lanes.append((short.replace("flutter or ", ""), priority, spans_s))
     if marks := study.numbers["symptoms"]:
         lanes.append(("Symptom", "symptom", [(mark["at_s"], mark["at_s"]) for mark in marks]))
     if len(study.rhythm.unreadable):

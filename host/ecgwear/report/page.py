@@ -9,7 +9,7 @@ from typing import Any
 from ecgwear.report import charts, paper
 from ecgwear.report.rhythm import RATE_WINDOW_BEATS
 from ecgwear.report.strips import strips
-from ecgwear.report.study import Study
+from ecgwear.report.study import Study, episodes_by_name
 from ecgwear.report.wording import ALERT_TITLES, MISSING, Clock, count, duration, figure, percent
 
 _Numbers = dict[str, Any]
@@ -144,16 +144,16 @@ def _summary(numbers: _Numbers, clock: Clock) -> Iterable[str]:
     longest = figure(rate["longest_rr_ms"] / 1000, 2, "s")
     yield f"{words}. The longest RR interval is {longest} (at\xa0{clock(rate['longest_rr_at_s'])})."
     yield " ".join(_ectopy_in_words(numbers[kind], kind.upper()) for kind in ("pvc", "pac"))
-    names = {episode["name"] for episode in numbers["episodes"]}
+    episodes = episodes_by_name(numbers)
     seen, unseen = [], []
     for name in ("ventricular_fibrillation", "atrial_fibrillation", "pause"):
         title = ALERT_TITLES[name]
-        if name not in names:
+        if name not in episodes:
             unseen.append(title.lower().replace("flutter or ", ""))
         elif name == "atrial_fibrillation":
             seen.append(f"{title} for {percent(numbers['af_burden_pct'])} of the readable time.")
         else:
-            lengths_s = [e["duration_s"] for e in numbers["episodes"] if e["name"] == name]
+            lengths_s = [episode["duration_s"] for episode in episodes[name]]
             number = count(len(lengths_s), "episode") + ", the longest" * (len(lengths_s) > 1)
             seen.append(f"{title}: {number} of {duration(max(lengths_s))}.")
     seen += [f"Not detected: {', '.join(unseen)}."] if unseen else []
@@ -183,14 +183,13 @@ def _ectopy(numbers: _Numbers) -> str:
 
 def _episodes(numbers: _Numbers) -> str:
     rows = []
-    for name, title in ALERT_TITLES.items():
-        if named := [episode for episode in numbers["episodes"] if episode["name"] == name]:
-            lengths_s = [episode["duration_s"] for episode in named]
-            rates = [e["mean_bpm"] for e in named if e["mean_bpm"] and name != "pause"] or [None]
-            lowest, highest = figure(min(rates)), figure(max(rates))
-            lengths = [duration(s) if s else MISSING for s in (sum(lengths_s), max(lengths_s))]
-            bpm = lowest if lowest == highest else f"{lowest}{MISSING}{highest}"
-            rows.append([title, figure(len(named)), *lengths, bpm])
+    for name, named in episodes_by_name(numbers).items():
+        lengths_s = [episode["duration_s"] for episode in named]
+        rates = [e["mean_bpm"] for e in named if e["mean_bpm"] and name != "pause"] or [None]
+        lowest, highest = figure(min(rates)), figure(max(rates))
+        lengths = [duration(s) if s else MISSING for s in (sum(lengths_s), max(lengths_s))]
+        bpm = lowest if lowest == highest else f"{lowest}{MISSING}{highest}"
+        rows.append([ALERT_TITLES[name], figure(len(named)), *lengths, bpm])
     return (
         _table(["", "Count", "Total", "Longest", "bpm"], rows) if rows else "<p>None detected.</p>"
     )

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ecgwear.models.arrays import Floats
 from ecgwear.records.recording import runs
 from ecgwear.report import svg
-from ecgwear.report.rhythm import Floats
 from ecgwear.report.study import Study
 from ecgwear.report.svg import box, path, text
 from ecgwear.report.waves import TypicalBeat

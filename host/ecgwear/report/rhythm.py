@@ -12,11 +12,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from ecgwear.models.arrays import Flags, Floats
 from ecgwear.protocol.findings import Detection
 from ecgwear.records.recording import runs
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
 Spans = NDArray[np.int64]
 """Rows of start and stop samples, in order and apart."""
 

@@ -11,7 +11,7 @@ import numpy as np
 from ecgwear.protocol.findings import PRIORITIES
 from ecgwear.report import paper
 from ecgwear.report.rhythm import RATE_WINDOW_BEATS
-from ecgwear.report.study import Study
+from ecgwear.report.study import Study, episodes_by_name
 from ecgwear.report.wording import ALERT_TITLES, Clock, count, duration, figure
 
 _BUDGET_BYTES = 4_200_000
@@ -86,8 +86,7 @@ def strips(study: Study, clock: Clock) -> str:
     """
     numbers = study.numbers
     kinds = [[_Strip("Symptom", m["text"], m["at_s"], 0, "symptom") for m in numbers["symptoms"]]]
-    for name in ALERT_TITLES:
-        named = (episode for episode in numbers["episodes"] if episode["name"] == name)
+    for named in episodes_by_name(numbers).values():
         kinds.append([_episode(episode) for episode in sorted(named, key=_gravity, reverse=True)])
 
     drawn: list[list[tuple[float, str]]] = [[] for _ in kinds]

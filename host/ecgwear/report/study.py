@@ -11,6 +11,7 @@ from ecgwear.analysis.peak_labels import Peaks
 from ecgwear.protocol.findings import Detection, summary
 from ecgwear.records.recording import Recording, gaps
 from ecgwear.report import rhythm, waves
+from ecgwear.report.wording import ALERT_TITLES
 
 VERSION = 1
 LONG_LISTS = ("episodes", "symptoms", "trend", "interval_trend", "hours")
@@ -28,6 +29,12 @@ class Study:
     rhythm: rhythm.Rhythm
     typical: waves.TypicalBeat | None
     numbers: dict[str, Any]
+
+
+def episodes_by_name(numbers: dict[str, Any]) -> dict[str, list[dict[str, Any]]]:
+    """The kinds of episode that occurred, the gravest first."""
+    kinds = {name: [e for e in numbers["episodes"] if e["name"] == name] for name in ALERT_TITLES}
+    return {name: episodes for name, episodes in kinds.items() if episodes}
 
 
 def study(

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ecgwear.analysis.delineation import Delineation
 from ecgwear.analysis.peak_labels import Peaks
-from ecgwear.report.rhythm import Flags, Floats, Rhythm, bin_edges_s, covered, rounded
+from ecgwear.models.arrays import Flags, Floats, nearest
+from ecgwear.report.rhythm import Rhythm, bin_edges_s, covered, rounded
 
 _SAME_BEAT_S = 0.12
 _FEWEST_BEATS = 3
@@ -54,7 +55,7 @@ def normal_beats(rhythm: Rhythm, waves: Delineation) -> NormalBeats:
     normal = found.labels == "N"
     clean = covered(rhythm.unreadable, found.beats + 1) == covered(rhythm.unreadable, found.beats)
     beats = np.flatnonzero(normal & clean & (len(waves) > 0))
-    rows = np.searchsorted((waves.qrs_peak[1:] + waves.qrs_peak[:-1]) / 2, found.beats[beats])
+    rows = nearest(waves.qrs_peak, found.beats[beats])
     same = np.abs(waves.qrs_peak[rows] - found.beats[beats]) < _SAME_BEAT_S * found.fs
     beats, rows = beats[same], rows[same]
 
