@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 import pytest
 
-from ecgcore import events, settings, tables
+from ecgcore import events, settings, tables, wire
 from ecgwear.board import bundle
 from ecgwear.models import export
 from ecgwear.records import card
@@ -100,8 +100,8 @@ def _sealed(text):
 )
 def test_broken_settings_give_way_to_the_last_good_ones(tmp_path, broken):
     home = worn(tmp_path)
-    files = bundle.firmware(home.architecture) | {bundle.TABLES: bundle.default_tables()}
-    home.flash(files | {bundle.SETTINGS: broken, "settings.bak": settings.encode(ELECTRODES)})
+    files = bundle.firmware(home.architecture) | {wire.TABLES_FILE: bundle.default_tables()}
+    home.flash(files | {wire.SETTINGS_FILE: broken, "settings.bak": settings.encode(ELECTRODES)})
     run = run_capture(home, Conditions(FLAT_OUT), 25)
     _streams_and_alerts(run, 25)
     assert "settings were refused" in _problems(run)

@@ -8,6 +8,8 @@ from functools import reduce
 from operator import xor
 from typing import Any
 
+from ecgwear.board.image import RELEASE
+
 _BOOTLOADER_AT, _TABLE_AT, _APPLICATION_AT = 0x1000, 0x8000, 0x10000
 _PARTITIONS = (
     (1, 2, 0x9000, 0x6000, b"nvs"),
@@ -35,7 +37,7 @@ def whole(application: bytes, chip_id: int = 0) -> bytes:
 
 
 def micropython(
-    release: str = "1.28.0",
+    release: str = RELEASE,
     mpy: int = _XTENSAWIN_6_3,
     machine: str = "Generic ESP32 module with ESP32",
     chip_id: int = 0,

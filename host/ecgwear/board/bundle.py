@@ -6,13 +6,11 @@ import tempfile
 from pathlib import Path
 
 import ecgcore
-from ecgcore import wire
 from ecgwear.board.shrink import shrink
 from ecgwear.errors import EcgwearError
 from ecgwear.models import export
 
-TABLES = wire.TABLES_FILE
-SETTINGS = wire.SETTINGS_FILE
+MAIN = "main.py"
 ESP32 = "xtensawin"
 # All that these hold is written in by the build.
 _WRITTEN_IN = re.compile(r"ecgcore/(helpers|layout|native|wire|\w+/state)\.py")
@@ -53,7 +51,7 @@ def firmware(architecture: str | None = ESP32) -> dict[str, bytes]:
     """The code, by its path on the board: compiled for an architecture, or else as source."""
     files = {}
     for name, source in sources().items():
-        if architecture is None or name == "main.py":  # which MicroPython only runs as source
+        if architecture is None or name == MAIN:  # which MicroPython only runs as source
             files[name] = source.read_bytes()
         else:
             files[name.removesuffix(".py") + ".mpy"] = compile_module(source, name, architecture)

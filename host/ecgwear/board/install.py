@@ -8,7 +8,8 @@ from typing import Any, Protocol
 
 from ecgcore import wire
 from ecgwear.board import bundle, image, loader, ports
-from ecgwear.board.plan import MAIN, STAGE, Listing, Plan, Wish, check_assignments, digest
+from ecgwear.board.bundle import MAIN
+from ecgwear.board.plan import STAGE, Listing, Plan, Wish, check_assignments, digest
 from ecgwear.board.remote import Interpreter, Remote
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.models import export

@@ -9,13 +9,12 @@ from typing import Any
 
 from ecgcore import settings, tables, wire
 from ecgcore.detectors import SECTIONS
-from ecgwear.board import bundle
+from ecgwear.board.bundle import MAIN
 from ecgwear.board.settings import apply
 from ecgwear.errors import EcgwearError, warn
 
-MAIN = "main.py"
 STAGE = "ecgwear.staged"
-SETTINGS_FILES = (bundle.SETTINGS, wire.GOOD_SETTINGS_FILE)
+SETTINGS_FILES = (wire.SETTINGS_FILE, wire.GOOD_SETTINGS_FILE)
 _RECEIPT = "flashed.json"  # tells the shipped tables, which an update replaces, from the user's
 _PACKAGES = ("wearable", "ecgcore")
 
@@ -86,25 +85,25 @@ class Wish:
 
     @property
     def names_to_list(self) -> set[str]:
-        kept = {*SETTINGS_FILES, bundle.TABLES, wire.NEW_TABLES_FILE, wire.BONDS_FILE}
+        kept = {*SETTINGS_FILES, wire.TABLES_FILE, wire.NEW_TABLES_FILE, wire.BONDS_FILE}
         return self._code_roots | kept | {_RECEIPT, STAGE}
 
     def names_to_read(self, listing: Listing) -> set[str]:
         names = {*SETTINGS_FILES, _RECEIPT}
-        if self.tables is None and listing.get(bundle.TABLES) != digest(self.shipped_tables):
-            names.add(bundle.TABLES)
+        if self.tables is None and listing.get(wire.TABLES_FILE) != digest(self.shipped_tables):
+            names.add(wire.TABLES_FILE)
         return {name for name in names if listing.get(name)}
 
     def _settings(self, contents: dict[str, bytes]) -> dict[str, Any]:
         old = stored_settings(contents)
-        if old is None and bundle.SETTINGS in contents:
+        if old is None and wire.SETTINGS_FILE in contents:
             warn("The board's settings cannot be read, so the defaults replace them.")
         return apply(old or {}, self.assignments)
 
     def _tables(self, contents: dict[str, bytes]) -> bytes:
         if self.tables is not None:
             return self.tables
-        old = contents.get(bundle.TABLES)
+        old = contents.get(wire.TABLES_FILE)
         if old is None or digest(old) == _shipped_before(contents.get(_RECEIPT, b"")):
             return self.shipped_tables
         try:
@@ -125,8 +124,8 @@ class Wish:
             )
         receipt = {"version": 1, "shipped_tables_sha256": digest(self.shipped_tables)}
         files = {name: data for name, data in self.firmware.items() if name != MAIN} | {
-            bundle.SETTINGS: settings.encode(changes),
-            bundle.TABLES: image,
+            wire.SETTINGS_FILE: settings.encode(changes),
+            wire.TABLES_FILE: image,
             _RECEIPT: json.dumps(receipt).encode(),
             MAIN: self.firmware[MAIN],
         }

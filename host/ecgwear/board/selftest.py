@@ -4,7 +4,7 @@ import errno
 from dataclasses import dataclass
 from typing import Any
 
-from ecgcore import detectors, events, settings, tables
+from ecgcore import detectors, events, settings, tables, wire
 from ecgwear.board import bundle, plan
 from ecgwear.board.install import restarting
 from ecgwear.board.remote import Remote
@@ -127,8 +127,8 @@ def selftest(port: str) -> list[Check]:
         digests = {name: plan.digest(data) for name, data in firmware.items()}
         if running.obstacle(firmware) or remote.listing(firmware) != digests:
             raise EcgwearError("The board does not run this release. Run `ecgwear flash` first.")
-        contents = remote.read([*plan.SETTINGS_FILES, bundle.TABLES])
+        contents = remote.read([*plan.SETTINGS_FILES, wire.TABLES_FILE])
         values = settings.complete(plan.stored_settings(contents) or {})
-        expected = _expected(values, contents[bundle.TABLES])
+        expected = _expected(values, contents[wire.TABLES_FILE])
         found = remote.evaluate(f"measure({values!r}, known_answers)", ("kernels", "hardware"))
     return judge(found, expected, values)

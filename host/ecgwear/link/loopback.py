@@ -23,11 +23,12 @@ from bumble.transport.common import Transport
 from bumble.transport.tcp_client import open_tcp_client_transport
 from platformdirs import user_cache_path
 
+from ecgwear.link import LARGEST_ATT_MTU
+
 # Bumble warns of every packet that a dropped link strands, which here is routine.
 logging.getLogger("bumble").setLevel(logging.CRITICAL)
 
 _ADDRESS = "F0:EC:60:00:00:01"
-_LARGEST_MTU = 517
 _PROPERTIES: dict[int, Any] = {0x02: "read", 0x08: "write", 0x10: "notify"}
 
 
@@ -146,7 +147,7 @@ class Client(BaseBleakClient):
             raise
 
     async def _discover(self, peer: Peer) -> None:
-        mtu = await peer.request_mtu(_LARGEST_MTU)
+        mtu = await peer.request_mtu(LARGEST_ATT_MTU)
         self.services = BleakGATTServiceCollection()
         for found in await peer.discover_services():
             service = BleakGATTService(found, found.handle, _text(found.uuid))

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgcore import settings
-from ecgcore.wire import REFERENCE_MV
+from ecgcore import settings, wire
 from ecgwear.board import bundle
 from ecgwear.errors import EcgwearError
 from ecgwear.records.card import replay_file
@@ -59,8 +58,8 @@ def prepare(
     home = Home(folder, micropython)
     values = settings.complete(changes or {})
     files = bundle.firmware(home.architecture)
-    files[bundle.TABLES] = bundle.default_tables() if tables is None else tables
-    files[bundle.SETTINGS] = settings.encode(changes or {})
+    files[wire.TABLES_FILE] = bundle.default_tables() if tables is None else tables
+    files[wire.SETTINGS_FILE] = settings.encode(changes or {})
     home.flash(files)
     if values["source"] == "card":
         home.insert_card({"replay/record.ecg": replay_file(recording)})
@@ -88,4 +87,6 @@ def _front_end(recording: Recording, gain: int) -> NDArray[np.int16]:
     times = np.arange(len(signal) * _WORN_HZ // recording.fs + 1) / _WORN_HZ
     worn = np.interp(times, np.arange(len(signal)) / recording.fs, signal)
     worn = sosfilt(butter(1, 0.5, "highpass", fs=_WORN_HZ, output="sos"), worn)
-    return np.clip(np.rint(worn * gain + REFERENCE_MV), 0, 2 * REFERENCE_MV).astype(np.int16)
+    return np.clip(np.rint(worn * gain + wire.REFERENCE_MV), 0, 2 * wire.REFERENCE_MV).astype(
+        np.int16
+    )

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ecgcore import wire
 from ecgwear.cli import options, output
 from ecgwear.cli.app import MODELS, app
 
@@ -30,7 +31,7 @@ def export(
     models: Annotated[
         list[Path] | None, typer.Argument(metavar="[MODEL...]", help="Model files from `train`.")
     ] = None,
-    out: options.OutFile = Path("tables.bin"),
+    out: options.OutFile = Path(wire.TABLES_FILE),
     only: Annotated[
         bool, typer.Option("--only", help="Leave out the shipped models' sections.")
     ] = False,

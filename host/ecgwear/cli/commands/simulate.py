@@ -13,6 +13,7 @@ import typer
 from ecgcore import wire
 from ecgwear.cli import options, output
 from ecgwear.cli.app import BOARD, app
+from ecgwear.link import LARGEST_ATT_MTU
 
 if TYPE_CHECKING:
     from ecgwear.records.capture_writer import Captured
@@ -121,7 +122,8 @@ def simulate(
     settings: options.Settings = None,
     tables: options.Tables = None,
     mtu: Annotated[
-        int, typer.Option(min=wire.SMALLEST_MTU, max=517, help="The link's largest MTU.")
+        int,
+        typer.Option(min=wire.SMALLEST_MTU, max=LARGEST_ATT_MTU, help="The link's largest MTU."),
     ] = wire.LARGEST_MTU,
     interval_ms: Annotated[
         float, typer.Option(min=7.5, max=4000, help="The connection interval.")
