@@ -5,7 +5,7 @@ the process.
 """
 
 # MicroPython has no pathlib or contextlib.
-# ruff: noqa: PTH123, PTH208, SIM105, SIM115
+# ruff: noqa: PTH123, PTH208, SIM105
 
 import binascii
 import hashlib
@@ -16,9 +16,8 @@ import select
 import sys
 
 import vfs
-from standins import bluetooth, clock, machine, volumes
+from standins import clock, launch, volumes
 from standins import world as worlds
-from standins.sdcard import card
 from standins.world import world
 
 TYPE_CHECKING = False
@@ -92,9 +91,7 @@ def _mount_flash(home: str, twins: dict) -> None:
                 return io.BytesIO(binascii.unhexlify(twin))
         return volume.open(path, mode)
 
-    vfs.umount("/")
-    vfs.mount(Like(volume, open=open_file), "/")
-    os.chdir("/")
+    volumes.mount_as_root(Like(volume, open=open_file))
 
 
 class Repl:
@@ -173,15 +170,12 @@ def boot(home: str) -> None:
         config = json.load(file)
     cable = Cable()
     worlds.Channel = lambda _port: cable
-    world.begin(config)
-    if config["card"]:
-        card.image = open(home + "/card.img", "r+b")
-    machine.ADC.signal = open(home + "/signal.bin", "rb")
+    launch.power_on(home, config)
     build = config["build"]
     implementation = Like(sys.implementation, _machine=build["machine"], _mpy=build["mpy"])
     system = Like(sys, platform="esp32", version=build["version"], implementation=implementation)
     modules: dict = sys.modules
-    modules.update({"machine": machine, "bluetooth": bluetooth, "time": clock, "sys": system})
+    modules.update({"time": clock, "sys": system})
     _mount_flash(home, config.pop("twins"))
     sys.path[:] = ["", "/lib"]
     repl = Repl(cable)

@@ -8,14 +8,19 @@ from .sdcard import card
 from .world import world
 
 
-def boot(home: str) -> None:
-    with open(home + "/boot.json") as file:
-        config = json.load(file)
+def power_on(home: str, config: dict) -> None:
+    """Start the board's world, with the card and the electrodes that its folder holds."""
     world.begin(config)
     if config["card"]:
         card.image = open(home + "/card.img", "r+b")
     machine.ADC.signal = open(home + "/signal.bin", "rb")
     sys.modules.update({"machine": machine, "bluetooth": bluetooth})
+
+
+def boot(home: str) -> None:
+    with open(home + "/boot.json") as file:
+        config = json.load(file)
+    power_on(home, config)
     if sys.implementation.name == "micropython":
         from .volumes import mount_flash
 

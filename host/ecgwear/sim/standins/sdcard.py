@@ -8,7 +8,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_SECTOR_BYTES = 512
+SECTOR_BYTES = 512
 _WRITE_US = 1500
 _IDLE, _ILLEGAL, _BAD_CRC = 0x01, 0x04, 0x08
 _CHECKED_CRCS = {0: 0x95, 8: 0x87}
@@ -54,7 +54,7 @@ class Card:
             self._idle_clocks += 8 * len(data)
         elif self._writing is not None:
             self._data = (self._data + data).lstrip(b"\xff")
-            if len(self._data) == 1 + _SECTOR_BYTES + 2 and self._data[0] == 0xFE:
+            if len(self._data) == 1 + SECTOR_BYTES + 2 and self._data[0] == 0xFE:
                 self._store(self._writing, self._data[1:-2])
         elif len(data) == 6 and data[0] & 0xC0 == 0x40 and not self.busy():
             number, argument, crc = struct.unpack(">BIB", data)
@@ -65,9 +65,9 @@ class Card:
         if world.during("bad_card"):
             self._reply = b"\xed"
             return
-        self.image.seek(sector * _SECTOR_BYTES)
+        self.image.seek(sector * SECTOR_BYTES)
         if not world.may_write():
-            self.image.write(data[: world.now_us % _SECTOR_BYTES])
+            self.image.write(data[: world.now_us % SECTOR_BYTES])
             world.stop(POWER_ON)
         self.image.write(data)
         self._reply = b"\xe5"
@@ -93,8 +93,8 @@ class Card:
                 self._polls_to_ready -= 1
             return bytes([_IDLE if self._polls_to_ready else 0])
         if number == 17 and not state:
-            self.image.seek(argument * _SECTOR_BYTES)
-            return b"\0\xff\xfe" + self.image.read(_SECTOR_BYTES) + b"\0\0"
+            self.image.seek(argument * SECTOR_BYTES)
+            return b"\0\xff\xfe" + self.image.read(SECTOR_BYTES) + b"\0\0"
         if number == 24 and not state:
             self._writing, self._data = argument, b""
             return b"\0"

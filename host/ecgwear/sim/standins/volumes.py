@@ -4,6 +4,7 @@ import os
 
 import vfs
 
+from .sdcard import SECTOR_BYTES
 from .world import POWER_ON, world
 
 TYPE_CHECKING = False
@@ -58,7 +59,7 @@ def _copy_tree(source: str, target: str) -> None:
 def convert(action: str, kind: str, image: str, folder: str) -> None:
     """Format an image and "fill" it from a folder, or "extract" it into an empty one."""
     system = vfs.VfsFat if kind == "card" else vfs.VfsLfs2
-    device = Image(image, 512 if kind == "card" else FLASH_BLOCK_BYTES)
+    device = Image(image, SECTOR_BYTES if kind == "card" else FLASH_BLOCK_BYTES)
     if action == "fill":
         system.mkfs(device)
     vfs.mount(system(device), "/volume")
@@ -66,8 +67,11 @@ def convert(action: str, kind: str, image: str, folder: str) -> None:
 
 
 def mount_flash(image: str) -> None:
+    mount_as_root(vfs.VfsLfs2(Image(image, FLASH_BLOCK_BYTES)))
+
+
+def mount_as_root(flash: "Any") -> None:
     """From here on, the host's files are out of the firmware's sight."""
-    flash = vfs.VfsLfs2(Image(image, FLASH_BLOCK_BYTES))
     vfs.umount("/")
     vfs.mount(flash, "/")
     os.chdir("/")
