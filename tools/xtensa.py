@@ -7,7 +7,7 @@ Record whatever host code does with its kernels, then replay it all in one qemu 
     counts = xtensa.replay(trace, count=True)  # raises Mismatch unless Xtensa does the same
     print(sum(counts) / 3600, xtensa.by_kernel(trace, counts))
 
-`counts[k]` belongs to `trace.calls[k]`; note `len(trace.calls)` while recording to mark a tick.
+`counts[k]` belongs to `trace.calls[k]`; call `trace.end_tick()` while recording for `by_tick`.
 A buffer is copied when it is first seen, so warm up outside the block, and record only what
 matters. What Python writes to buffers between calls is replayed too. Kernels are found through
 module globals: one that was kept in an attribute beforehand is missed.
@@ -26,6 +26,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -81,7 +82,11 @@ def _owner(buffer: Any) -> Any:
 class Trace:
     calls: list[Call] = field(default_factory=list)
     buffers: list[_Buffer] = field(default_factory=list)
+    tick_edges: list[int] = field(default_factory=lambda: [0])
     _numbers: dict[int, int] = field(default_factory=dict)
+
+    def end_tick(self) -> None:
+        self.tick_edges.append(len(self.calls))
 
     def _locate(self, argument: Any) -> int | tuple[int, int]:
         if isinstance(argument, int | np.integer | np.bool_):
@@ -134,6 +139,10 @@ def _source(module: ModuleType) -> Path:
 def code_bytes(module: ModuleType) -> dict[str, int]:
     """The size of each kernel's machine code, which a board keeps in instruction RAM."""
     return {name: len(code) for name, code in mpy_file.kernels(_source(module)).items()}
+
+
+def native_bytes(*modules: ModuleType) -> int:
+    return sum(sum(code_bytes(module).values()) for module in modules)
 
 
 @contextmanager
@@ -209,6 +218,11 @@ def by_kernel(trace: Trace, counts: Sequence[int]) -> dict[str, int]:
     for each, instructions in zip(trace.calls, counts, strict=True):
         totals[each.name] += instructions
     return dict(totals.most_common())
+
+
+def by_tick(trace: Trace, counts: Sequence[int]) -> list[int]:
+    """Instructions in each tick."""
+    return [sum(counts[first:stop]) for first, stop in pairwise(trace.tick_edges)]
 
 
 def call(module: ModuleType, name: str, *arguments: Any, count: bool = True) -> tuple[int, int]:

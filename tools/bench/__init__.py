@@ -3,6 +3,9 @@
 import time
 from collections.abc import Callable
 
+TICK_S = 0.006
+"""The period of the firmware's loop."""
+
 
 def cpu_seconds(job: Callable[[], object], repeats: int = 3) -> float:
     """The least processor time of a warm `job`, which other load disturbs less than wall time."""

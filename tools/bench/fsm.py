@@ -11,12 +11,11 @@ from ecgwear.models import export
 from ecgwear.training.antidictionary import corpus, quantizer
 from ecgwear.training.antidictionary.selection import Selector, se_plus_sp
 from tools import unix_port, xtensa
-from tools.bench import cpu_seconds
+from tools.bench import TICK_S, cpu_seconds
 
 _FS = 360
 _CALIBRATION = 60 * _FS + 1
 _COUNTED = 30 * _FS
-_TICK_S = 0.006
 
 # The unix port has no processor clock; the least of many short runs is the least disturbed.
 _TIMING = """
@@ -91,7 +90,7 @@ def main() -> None:
     rows: list[tuple[str, str]] = []
     for name in ("100", "208"):
         samples = protocol.load(name).samples[: span[1]].view(np.uint16).copy()
-        for label, chunk in (("360 samples", 360), ("6 ms", _TICK_S * _FS)):
+        for label, chunk in (("360 samples", 360), ("6 ms", TICK_S * _FS)):
             cost = instructions_a_sample(table, samples, chunk, *span)
             rows.append(
                 (f"Xtensa instructions a sample, record {name}, {label} a call", f"{cost:.1f}")
@@ -104,7 +103,7 @@ def main() -> None:
     whole, search = _search_over_sleepecg()
     rows += [
         ("The shipped table, bytes", str(len(table))),
-        ("Xtensa code, bytes", str(sum(xtensa.code_bytes(fsm).values()))),
+        ("Xtensa code, bytes", str(xtensa.native_bytes(fsm))),
         ("190 machines and 141 thresholds, in runs of SleepECG's detector", f"{search:.1f}"),
         ("The same with quantizing and finding the words", f"{whole:.1f}"),
     ]

@@ -1,7 +1,6 @@
 """Intervals on the board: integer against floating-point decoding, and what they cost."""
 
 from itertools import pairwise
-from types import ModuleType
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +13,9 @@ from ecgwear.records import places
 from ecgwear.records.card import for_board
 from ecgwear.sim import setups
 from tools import xtensa
-from tools.bench import cpu_seconds
+from tools.bench import TICK_S, cpu_seconds
 from tools.retrain import Run
 from tools.retrain.intervals import say_agreement
-
-_TICK_S = 0.006
 
 
 def tick_costs(
@@ -26,21 +23,16 @@ def tick_costs(
 ) -> tuple[list[int], list[int]]:
     """Xtensa instructions in each 6 ms tick: those of the monitor's kernels, and those of these."""
     detector = StreamDetector(fs)
-    edges = (np.arange(from_s, to_s, _TICK_S) * fs).astype(int)
+    edges = (np.arange(from_s, to_s, TICK_S) * fs).astype(int)
     detector.feed(samples[: edges[0]])
-    marks = [0]
     with xtensa.record() as trace:
         for start, stop in pairwise(edges):
             detector.feed(samples[start:stop])
-            marks.append(len(trace.calls))
+            trace.end_tick()
     counts = np.array(xtensa.replay(trace, count=True))
     ours = np.array([call.source.parent.name == "intervals" for call in trace.calls])
-    monitor, own = (np.diff(np.append(0, np.cumsum(counts * m))[marks]) for m in (~ours, ours))
-    return monitor.tolist(), own.tolist()
-
-
-def _native_bytes(*modules: ModuleType) -> int:
-    return sum(sum(xtensa.code_bytes(module).values()) for module in modules)
+    monitor, own = (xtensa.by_tick(trace, (counts * whose).tolist()) for whose in (~ours, ours))
+    return monitor, own
 
 
 def main() -> None:
@@ -58,7 +50,7 @@ def main() -> None:
     )
     output.say(f"If both worst ticks fell together: {max(monitor) + max(own):,}")
     sizes = {tag.decode(): len(data) for tag, data in export.sections().items()}
-    output.say(f"Native code: {_native_bytes(average, decode):,} bytes. Tables: {sizes}")
+    output.say(f"Native code: {xtensa.native_bytes(average, decode):,} bytes. Tables: {sizes}")
     alone = {b"BEAT": export.shipped_section(b"BEAT")}
     ratio = np.median(
         [

@@ -19,11 +19,10 @@ from ecgwear.models import store
 from ecgwear.models.beats import export
 from ecgwear.records.recording import digitize
 from tools import unix_port, xtensa
-from tools.bench import cpu_seconds
+from tools.bench import TICK_S, cpu_seconds
 
 RECORD = "mitdb/208"
 _WARM_UP_S, _COUNTED_S = 300, 12
-_TICK_S = 0.006
 
 _HEAP = """
 import gc, sys
@@ -57,25 +56,19 @@ def heap_bytes(table: bytes) -> tuple[int, int]:
     return int(code), int(state)
 
 
-def native_bytes() -> int:
-    modules = [module for name, module in sys.modules.items() if "ecgcore.monitor." in name]
-    return sum(sum(xtensa.code_bytes(module).values()) for module in modules)
-
-
 def instructions(
     table: bytes, samples: NDArray[np.uint16], fs: float
 ) -> tuple[list[int], dict[str, int]]:
     """Xtensa instructions in kernels, by 6 ms tick and by kernel, once the monitor has learnt."""
     monitor = Monitor(memoryview(bytearray(table)), round(1000 * fs), events.new_outbox(4096))
     monitor.feed(samples, 0, round(_WARM_UP_S * fs))
-    edges = (np.arange(_WARM_UP_S, _WARM_UP_S + _COUNTED_S, _TICK_S) * fs).round().astype(int)
-    marks = [0]
+    edges = (np.arange(_WARM_UP_S, _WARM_UP_S + _COUNTED_S, TICK_S) * fs).round().astype(int)
     with xtensa.record() as trace:
         for start, stop in pairwise(edges.tolist()):
             monitor.feed(samples[start:stop].copy(), 0, stop - start)
-            marks.append(len(trace.calls))
+            trace.end_tick()
     counts = xtensa.replay(trace, count=True)
-    return [sum(counts[a:b]) for a, b in pairwise(marks)], xtensa.by_kernel(trace, counts)
+    return xtensa.by_tick(trace, counts), xtensa.by_kernel(trace, counts)
 
 
 def main() -> None:
@@ -103,11 +96,12 @@ def main() -> None:
     ticks, kernels = instructions(table, samples, fs)
     code, state = heap_bytes(table)
     counted = _COUNTED_S * fs
+    modules = [module for name, module in sys.modules.items() if "ecgcore.monitor." in name]
     costs = {
         "Xtensa instructions a sample": sum(ticks) / counted,
         **{f"  {name}": count / counted for name, count in kernels.items() if count > 10 * counted},
         "Xtensa instructions in the worst 6 ms tick": max(ticks),
-        "Xtensa native code, bytes": native_bytes(),
+        "Xtensa native code, bytes": xtensa.native_bytes(*modules),
         "Tables, bytes": len(table),
         "State, bytes of heap": state,
         "Bytecode and modules, bytes of 64-bit heap": code,
