@@ -114,7 +114,8 @@ def test_a_model_is_trained_exported_and_run(cli, database, tmp_path, family):
     first, second = ((tmp_path / f / "sel100.wave").read_bytes() for f in "ab")
     assert first == second
     ours, theirs = read_waves(tmp_path / "a/sel100", "wave"), read_marked(records[0]).waves
-    for kind, mark in (("QRS", "onset"), ("T", "end")):
+    placed = {"PEAK": (("P", "peak"), ("QRS", "peak")), "WAVE": (("QRS", "onset"), ("T", "end"))}
+    for kind, mark in placed[tag]:
         found, true = (getattr(waves.of(kind), mark) for waves in (ours, theirs))
         assert np.median(np.abs(found[:, None] - true).min(axis=0)) <= 8
     assert "--on-device" in cli("delineate", records[0], "--model", model, "--out", tmp_path).err
