@@ -6,15 +6,14 @@ from collections.abc import Iterator
 from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
 
 import vfs
-from machine import SPI, Pin
 
 from ecgcore import wire
 from wearable.health import Health
-from wearable.sdspi import SDCard
+from wearable.sdspi import EAGAIN, ENODEV, SDCard
 
 RECORDINGS = "/sd/recorded"
 _RETRY_MS = 5000
-_ENODEV = 19
+_BOOT_WAIT_MS = 1000  # a slower card goes on waking while the loop runs
 _ENOSPC = 28
 
 
@@ -25,36 +24,36 @@ def recording_path(segment: int) -> str:
 class Card:
     def __init__(self, settings: dict, health: Health) -> None:
         self._health = health
-        self._select = Pin(settings["card_cs_pin"], Pin.OUT, value=1)
-        self._spi = SPI(
-            2,
-            sck=Pin(settings["card_sck_pin"]),
-            mosi=Pin(settings["card_mosi_pin"]),
-            miso=Pin(settings["card_miso_pin"]),
-        )
-        self.ready = False
+        self._device = SDCard(settings)
+        self.ready = self._waking = False
         self._volume: object = None
         self._tried_ms = ticks_ms()
-        self._mount()
+        self._mount(_BOOT_WAIT_MS)
 
-    def _mount(self) -> None:
+    def _mount(self, wait_ms: int) -> None:
         if self._volume:
             # A dropped file closes itself when collected, through a pointer that does not keep
             # its volume alive. So files go first, and the volume is kept a while longer.
             gc.collect()
             vfs.umount("/sd")
             self._retired, self._volume = self._volume, None
-        try:
-            volume = vfs.VfsFat(SDCard(self._spi, self._select))
-            vfs.mount(volume, "/sd")
-        except OSError as error:
-            if error.errno == _ENODEV:  # also what a card without a FAT volume gives
-                self._health.set(wire.NO_CARD)
+        errno = self._device.start(wait_ms)
+        self._waking = errno == EAGAIN
+        if not errno:
+            try:
+                volume = vfs.VfsFat(self._device)
+                vfs.mount(volume, "/sd")
+            except OSError as error:
+                errno = error.errno or ENODEV
             else:
-                self.failed(error)
-            return
-        self._health.set(wire.NO_CARD | wire.CARD_FAILING, False)
-        self._volume, self.ready = volume, True
+                self._health.set(wire.NO_CARD | wire.CARD_FAILING, False)
+                self._volume, self.ready = volume, True
+                return
+        if self._waking or errno == ENODEV:  # also what a card without a FAT volume gives
+            self._health.set(wire.NO_CARD)
+        else:
+            self._health.set(wire.NO_CARD, False)
+            self.failed(OSError(errno))
 
     def failed(self, error: OSError) -> None:
         """A full card can still be read. Any other failure calls for a new mount."""
@@ -66,9 +65,10 @@ class Card:
             self._tried_ms = ticks_ms()
 
     def poll(self, now_ms: int) -> None:
-        if not self.ready and ticks_diff(now_ms, self._tried_ms) >= _RETRY_MS:
+        self._device.renew()  # the watchdog has been fed since the last poll
+        if not self.ready and (self._waking or ticks_diff(now_ms, self._tried_ms) >= _RETRY_MS):
             self._tried_ms = now_ms
-            self._mount()
+            self._mount(0)
 
     def recordings(self) -> Iterator[tuple[int, int]]:
         """The segment and the bytes of each recording, in the directory's order."""

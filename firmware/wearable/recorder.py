@@ -6,7 +6,7 @@ from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
 from typing import Any
 
 from ecgcore import wire
-from ecgcore.codec import Packer, copy, crc16
+from ecgcore.codec import CRC_START, Packer, copy, crc16
 from wearable.card import RECORDINGS, Card, recording_path
 from wearable.health import Health
 from wearable.ring import Ring
@@ -121,7 +121,7 @@ class Recorder:
             event,
             packer.next - packer.first,
         )
-        struct.pack_into("<H", block, 0, crc16(block, 2, used))
+        struct.pack_into("<H", block, 0, crc16(block, 2, used, CRC_START))
         self._event = event + count
         try:
             if self._file:

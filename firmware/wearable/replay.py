@@ -6,7 +6,7 @@ from time import ticks_add, ticks_diff, ticks_us  # type: ignore[attr-defined]
 from typing import Any
 
 from ecgcore import wire
-from ecgcore.codec import copy, crc16
+from ecgcore.codec import CRC_START, copy, crc16
 from ecgcore.events import MISSING
 from wearable.card import Card
 from wearable.ring import SAMPLES, Ring
@@ -32,7 +32,7 @@ class Replay:
         end = wire.INFO_CRC_AT
         for name in [name for name in names if name > self._name] + names:
             self._name, self._file = name, None
-            if self._read(0) and crc16(self._block, 0, end) == self._word(end):
+            if self._read(0) and crc16(self._block, 0, end, CRC_START) == self._word(end):
                 info = struct.unpack_from(wire.INFO_LAYOUT, self._block)
                 self.fs_mhz, self._length = info[6:8]
                 known = info[0] == wire.MAGIC and info[1] == wire.VERSION
@@ -66,7 +66,7 @@ class Replay:
         block = self._block
         if self._read(1 + index // wire.RAW_BLOCK_SAMPLES):
             used = min(self._word(2), wire.BLOCK_BYTES)
-            if block[6] == wire.RAW and crc16(block, 2, used) == self._word(0):
+            if block[6] == wire.RAW and crc16(block, 2, used, CRC_START) == self._word(0):
                 return
         for at in range(wire.BLOCK_HEAD_BYTES, wire.BLOCK_BYTES, 2):
             struct.pack_into("<H", block, at, MISSING)

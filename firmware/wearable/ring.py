@@ -6,7 +6,7 @@ from array import array
 from micropython import const
 
 from ecgcore import wire
-from ecgcore.codec import copy, crc16
+from ecgcore.codec import CRC_START, copy, crc16
 from ecgcore.native import view
 
 SAMPLES = const(2048)
@@ -28,7 +28,8 @@ class Ring:
         self.info[:] = info
         signed = info[wire.INFO_SIGNED_AT]
         struct.pack_into("<BBI", self.info, wire.INFO_DETECTOR_AT, detector, signed, segment)
-        struct.pack_into("<H", self.info, wire.INFO_CRC_AT, crc16(self.info, 0, wire.INFO_CRC_AT))
+        crc = crc16(self.info, 0, wire.INFO_CRC_AT, CRC_START)
+        struct.pack_into("<H", self.info, wire.INFO_CRC_AT, crc)
         self.segment = segment
         self.head = self.event_count = 0
         self.drained = self.ended = False

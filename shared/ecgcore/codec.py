@@ -20,6 +20,8 @@ ESCAPE = 8  # ones, after which the residual follows whole
 STEEP = 12  # counts in two steps, from which a slope is expected to go on
 FIRST_MEAN = 48
 
+CRC_START = 0xFFFF
+
 
 @micropython.viper
 def copy(target: ptr8, at: int, source: ptr8, start: int, count: int, wrap: int) -> int:
@@ -35,9 +37,9 @@ def copy(target: ptr8, at: int, source: ptr8, start: int, count: int, wrap: int)
 
 
 @micropython.viper
-def crc16(data: ptr8, start: int, stop: int) -> int:
-    """CRC-16/CCITT-FALSE. A 32-bit CRC would be a heap object on the board."""
-    crc = 0xFFFF
+def crc16(data: ptr8, start: int, stop: int, crc: int) -> int:
+    """CRC-16/CCITT-FALSE from `CRC_START`, and an SD card's CRC from 0. A 32-bit CRC would be a
+    heap object on the board."""
     while start < stop:
         x = (crc >> 8) ^ data[start]
         x ^= x >> 4

@@ -72,7 +72,8 @@ def test_packing_is_lossless_however_it_is_fed(values, size, step):
 
 @given(st.binary(max_size=60))
 def test_the_crc_is_ccitt_false(data):
-    assert codec.crc16(bytearray(data), 0, len(data)) == crc_hqx(data, 0xFFFF)
+    assert codec.crc16(bytearray(data), 0, len(data), codec.CRC_START) == crc_hqx(data, 0xFFFF)
+    assert codec.crc16(bytearray(data), 0, len(data), 0) == crc_hqx(data, 0)
 
 
 def test_copy_wraps_round_the_ring():
@@ -95,7 +96,7 @@ def test_viper_and_xtensa_pack_as_numba_does(tool, kind):
         )
     with xtensa.record() as trace:
         data, count = _pack(values, 5000, 100)
-        crc = codec.crc16(bytearray(data), 0, len(data))
+        crc = codec.crc16(bytearray(data), 0, len(data), codec.CRC_START)
         codec.copy(bytearray(9), 1, bytearray(data), 3, 8, 7)
     assert count == 1500
     assert {call.name for call in trace.calls} == {"pack", "crc16", "copy"}
@@ -111,7 +112,7 @@ def test_viper_and_xtensa_pack_as_numba_does(tool, kind):
         for stop in range(100, 1501, 100):
             packer.add(ring, stop)
         outputs["data"] = out[: packer.end_byte()]
-        print(codec.crc16(out, 0, packer.end_byte()))
+        print(codec.crc16(out, 0, packer.end_byte(), codec.CRC_START))
         """,
         ring=_ring(values),
     )

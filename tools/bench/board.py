@@ -73,7 +73,7 @@ def _memory(folder: str, **changes: Any) -> list[object]:
 def _instructions_a_microsecond() -> float:
     """Xtensa instructions of one kernel over its time here: a rough rate of exchange."""
     data = bytearray(range(256)) * 2
-    _, instructions = xtensa.call(codec, "crc16", data, 0, len(data))
+    _, instructions = xtensa.call(codec, "crc16", data, 0, len(data), 0)
     timing = """
         import time
         from ecgcore.codec import crc16
@@ -81,7 +81,7 @@ def _instructions_a_microsecond() -> float:
         for _ in range(20):
             began = time.ticks_us()
             for _ in range(100):
-                crc16(data, 0, 512)
+                crc16(data, 0, 512, 0)
             best = min(best, time.ticks_diff(time.ticks_us(), began) / 100)
         print(best)
     """

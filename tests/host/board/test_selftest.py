@@ -29,8 +29,8 @@ def test_a_sound_board_passes_and_keeps_its_files(cli, flashed, files_on):
 def test_a_kernel_that_computes_otherwise_fails_the_test(cli, flashed, tmp_path):
     board = flashed(detector="plain", source="electrodes")
     source = bundle.sources()["ecgcore/codec.py"].read_text()
-    assert "crc = 0xFFFF" in source
-    (tmp_path / "codec.py").write_text(source.replace("crc = 0xFFFF", "crc = 0xFFFE"))
+    assert "(x << 5)" in source
+    (tmp_path / "codec.py").write_text(source.replace("(x << 5)", "(x << 6)"))
     sources = bundle.sources() | {"ecgcore/codec.py": tmp_path / "codec.py"}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(bundle, "sources", lambda: sources)

@@ -15,12 +15,12 @@ import vfs
 from ecgcore import detectors, events, tables, wire
 from wearable import flash
 from wearable.ring import Ring
-from wearable.sdspi import SDCard
+from wearable.sdspi import ENODEV, SDCard
 
 _SAMPLING_US = 2_000_000
 _SCRATCH = "/sd/ecgwear-selftest.tmp"
 _CARD_BLOCKS = 64
-_NO_DEVICE = 19
+_UNTIL_IT_GIVES_UP_MS = 60_000
 
 
 class Stopwatch:
@@ -73,16 +73,18 @@ def _record(file: Any, block: bytes) -> None:
     file.flush()  # as the recorder does
 
 
-def _write_and_read() -> dict:
+def _write_and_read(device: SDCard) -> dict:
     watch = Stopwatch()
     pattern = bytes(range(256)) * 3
     intact = True
     try:
         with open(_SCRATCH, "wb") as writer:
             for number in range(_CARD_BLOCKS):
+                device.renew()
                 watch.time("write", _record, writer, pattern[number : number + wire.BLOCK_BYTES])
         with open(_SCRATCH, "rb") as reader:
             for number in range(_CARD_BLOCKS):
+                device.renew()
                 intact &= (
                     watch.time("read", reader.read, wire.BLOCK_BYTES)
                     == pattern[number : number + wire.BLOCK_BYTES]
@@ -99,16 +101,17 @@ def _write_and_read() -> dict:
 
 
 def _card(settings: dict) -> dict | None:
-    pins = {name: machine.Pin(settings[f"card_{name}_pin"]) for name in ("sck", "mosi", "miso")}
-    select = machine.Pin(settings["card_cs_pin"], machine.Pin.OUT, value=1)
+    device = SDCard(settings)
     try:
-        vfs.mount(vfs.VfsFat(SDCard(machine.SPI(2, **pins), select)), "/sd")
+        if errno := device.start(_UNTIL_IT_GIVES_UP_MS):
+            raise OSError(errno)
+        vfs.mount(vfs.VfsFat(device), "/sd")
         try:
-            return _write_and_read()
+            return _write_and_read(device)
         finally:
             vfs.umount("/sd")
     except OSError as error:
-        return None if error.errno == _NO_DEVICE else {"errno": error.errno}
+        return None if error.errno == ENODEV else {"errno": error.errno}
 
 
 def _detector(settings: dict, outbox: Any) -> Any:

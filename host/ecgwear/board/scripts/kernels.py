@@ -60,7 +60,7 @@ def known_answers(detector: Any, outbox: Any, rate_hz: int, timed: Any) -> dict:
         timed("pack", packer.add, samples, _BLOCK)
         used = packer.end_byte()
         crcs["pack"] = crc32(frame[:used], crcs["pack"])
-        check = timed("crc16", codec.crc16, frame, 0, used)
+        check = timed("crc16", codec.crc16, frame, 0, used, codec.CRC_START)
         crcs["crc16"] = crc32(bytes((check >> 8, check & 0xFF)), crcs["crc16"])
         timed("copy", codec.copy, copied, 0, view(samples, "B"), 6, len(copied), len(copied))
         crcs["copy"] = crc32(copied, crcs["copy"])

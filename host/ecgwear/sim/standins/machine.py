@@ -13,6 +13,7 @@ WDT_RESET = WATCHDOG
 
 _BUTTON_PIN = 0
 _CARD_SELECT_PIN = 5
+_CARD_OUTPUT_PIN = 19
 _LEAD_OFF_PINS = (32, 33)
 _ECG_PIN = 34
 _HALF_A_CELL_UV = 1_950_000
@@ -39,6 +40,8 @@ class Pin:
         self.number, self._name, self._level = number, str(number), value
         if mode == Pin.OUT:
             world.rises[self._name] = 0
+        if number == _CARD_OUTPUT_PIN and pull == Pin.PULL_UP:
+            card.pulled_up = True
 
     def value(self, level: int | None = None) -> int:
         if level is not None:
@@ -109,6 +112,7 @@ class SPI:
 
     def init(self, *, baudrate: int) -> None:
         card.clock_hz = baudrate
+        world.rises["spi_rebuilt"] = world.rises.get("spi_rebuilt", 0) + 1
 
     def write(self, data: "Any") -> None:
         if self._wired:
@@ -116,13 +120,13 @@ class SPI:
             card.receive(bytes(data))
             world.meter.resume()
 
-    def readinto(self, buffer: "Any", _filler: int) -> None:
+    def readinto(self, buffer: "Any", filler: int) -> None:
         world.meter.pause()
-        buffer[:] = card.send(len(buffer))
+        buffer[:] = card.send(len(buffer), filler)
         world.meter.resume()
         if card.busy():
             world.advance(250)
-        elif buffer[0] == 0xFF:  # so that waiting for a card that has gone ends
+        elif buffer[0] in (0, 0xFF):  # so that waiting for a card that has gone ends
             world.advance(20)
 
     def read(self, count: int, filler: int) -> bytes:

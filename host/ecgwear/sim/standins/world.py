@@ -84,7 +84,7 @@ class World:
             raise KeyboardInterrupt
         elif name in ("stall", "slow_send", "hang", "exception"):
             self._until_us[name] = values[0] * 1000
-        elif name in ("outage", "storm", "button", "lead_off", "no_card", "bad_card"):
+        elif name in ("outage", "storm", "button", "lead_off") or name.endswith("_card"):
             self._until_us[name] = self.now_us + values[0] * 1000
             if self.radio:
                 self.radio.update_reach()
