@@ -107,6 +107,8 @@ class Direct:
         self.notifications: list[tuple[int, bytes]] = []
         self.heard_by_report: list[int] = []
         """How many notifications had come at each of the script's reports."""
+        self.dropped = asyncio.Event()
+        """Set once the board asks for a link to end."""
         self._advertising = asyncio.Event()
         self._replies: asyncio.Queue[bytes | None] = asyncio.Queue()
 
@@ -118,6 +120,8 @@ class Direct:
     async def message(self, name: str, *values: Any) -> None:
         if name == "advertise" and values[0]:
             self._advertising.set()
+        elif name == "disconnect":
+            self.dropped.set()
         elif name == "report":
             self.heard_by_report.append(len(self.notifications))
         elif name == "reset":
@@ -142,7 +146,9 @@ class Direct:
 
     async def request(self, command: int, payload: bytes = b"") -> bytes | None:
         """The result and what follows it, or None if the board went down first."""
-        self.write(bytes([command, 0xEC]) + payload)
+        request = bytes([command, 0xEC]) + payload
+        while await self.board.ask("write_request", wire.CONTROL, request.hex()):
+            pass  # the stack had no buffer for its answer
         while (reply := await self._replies.get()) and reply[:2] != bytes([command, 0xEC]):
             pass
         return reply[2:] if reply else None

@@ -1,7 +1,7 @@
 """The GATT server: its services, its one connection, and who may use it."""
 
 import struct
-from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
+from time import ticks_add, ticks_diff, ticks_ms  # type: ignore[attr-defined]
 from typing import Any
 
 import bluetooth
@@ -36,6 +36,11 @@ _MOST_REQUESTS = 4
 _ADVERTISING_US = 100_000
 _CHALLENGE_MS = 2000  # a bonded central encrypts by itself sooner
 _STRANGER_MS = 30_000  # then the board's one connection is freed for its wearer
+# The stack refuses a write while notifications hold all its buffers. So a refused notification
+# starts a rest, and every so often one that spans two connection events of up to 50 ms.
+_REST_MS = 12
+_LONG_REST_MS = 100
+_LONG_REST_EVERY = 32
 
 
 class Radio:
@@ -49,6 +54,9 @@ class Radio:
         self._connection: int | None = None
         self._second: int | None = None
         self._trusted = self._advertising = self._challenged = False
+        self._barred = False  # the handler failed, so this link's state is not known
+        self._error: Exception | None = None
+        self._rest_until_ms: int | None = None
         self._connected_ms = 0
         self._beat = bytearray(4)
         self._bonding = self.bonds.open
@@ -81,14 +89,29 @@ class Radio:
             ble.gatts_write(handle, text.encode())
 
     def _irq(self, event: int, data: Any) -> Any:
-        """Runs on the stack's task, with little stack of its own: it only notes and answers."""
+        """MicroPython removes a handler that raises, and then allows every read. The likely
+        cause is a full heap, so the way out allocates nothing."""
+        try:
+            return self._handle(event, data)
+        except Exception as error:
+            self._error, self._barred, self._trusted = error, True, False
+            self.link += 1
+            return _INSUFFICIENT_AUTHORISATION if event == _READ_REQUEST else None
+
+    def _handle(self, event: int, data: Any) -> Any:
+        """Runs on the stack's task, with little stack of its own: it only notes and answers.
+        Who is connected is noted before anything that allocates."""
         if event == _GET_SECRET:
-            return self.bonds.get(*data)
+            # Shown a bond that it then fails to delete, the stack would try for ever.
+            return None if self._barred else self.bonds.get(*data)
         if event == _SET_SECRET:
-            return self.bonds.put(*data)
-        if self._connection is None and event in (_CONNECT, _MTU_EXCHANGED, _ENCRYPTION_UPDATE):
+            return not self._barred and self.bonds.put(*data)
+        if self._connection is None and (
+            event == _CONNECT or event == _MTU_EXCHANGED or event == _ENCRYPTION_UPDATE
+        ):
             # ESP-IDF can report either of the others before the connection itself.
             self._connection, self._connected_ms, self._challenged = data[0], ticks_ms(), False
+            self._advertising = False
             self._trust(not self.secure)
         if event == _CONNECT or event == _DISCONNECT:
             self._advertising = False
@@ -105,9 +128,10 @@ class Radio:
             private = data[1] in self._handles[wire.CONTROL : wire.TRANSFER]
             return _INSUFFICIENT_AUTHORISATION if private and not self._trusted else 0
         elif event == _DISCONNECT:
-            self._trust(False)
             self._connection, self.bonds.hidden = None, ()
             self.payload_bytes = wire.SMALLEST_PAYLOAD
+            self._rest_until_ms = None
+            self._trust(False)
         elif event == _MTU_EXCHANGED:
             self.payload_bytes = min(data[1] - wire.ATT_HEAD_BYTES, wire.LARGEST_PAYLOAD)
         elif event == _ENCRYPTION_UPDATE and self.secure:
@@ -116,7 +140,7 @@ class Radio:
         return None
 
     def _trust(self, trusted: bool) -> None:
-        if trusted != self._trusted:
+        if trusted != self._trusted and not self._barred:
             self._trusted = trusted
             self.link += 1
             self.requests = []
@@ -130,6 +154,11 @@ class Radio:
             self._bonding = bonds.open
             ble.config(bond=bonds.open)
         connection = self._connection
+        if self._barred:
+            if self._error:
+                self._health.fault(self._error)
+                self._error, self.requests = None, []
+            self._barred = connection is not None
         if connection is None and not self._advertising:
             # Flags, the service and a name of eight fill the 31 bytes.
             service = bytes(bluetooth.UUID(wire.UUID % 0))
@@ -142,7 +171,7 @@ class Radio:
                 ble.gap_disconnect(second)
             if connection is not None and not self._trusted:
                 waited_ms = ticks_diff(now_ms, self._connected_ms)
-                if waited_ms >= _STRANGER_MS:
+                if waited_ms >= _STRANGER_MS or self._barred:
                     self._connected_ms = now_ms
                     ble.gap_disconnect(connection)
                 elif waited_ms >= _CHALLENGE_MS and not self._challenged:
@@ -159,10 +188,18 @@ class Radio:
         connection = self._connection
         if connection is None or not self._trusted:
             return False
+        until_ms = self._rest_until_ms
+        if until_ms is not None:
+            # The upper bound is for a rest that ended so long ago that the ticks have wrapped.
+            if 0 < ticks_diff(until_ms, ticks_ms()) <= _LONG_REST_MS:
+                return False
+            self._rest_until_ms = None
         try:
             self._ble.gatts_notify(connection, self._handles[characteristic], data)
         except OSError:  # ENOMEM, mostly
-            self._health.refused = (self._health.refused + 1) & 0xFFFFFFF
+            refused = self._health.refused = (self._health.refused + 1) & 0xFFFFFFF
+            rest_ms = _REST_MS if refused % _LONG_REST_EVERY else _LONG_REST_MS
+            self._rest_until_ms = ticks_add(ticks_ms(), rest_ms)
             return False
         return True
 

@@ -4,9 +4,10 @@ import asyncio
 import struct
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 from typing import Any, TypeVar
 
-from bleak.exc import BleakError
+from bleak.exc import BleakError, BleakGATTProtocolError, BleakGATTProtocolErrorCode
 
 from ecgcore import wire
 from ecgwear.errors import EcgwearError
@@ -17,6 +18,7 @@ from ecgwear.protocol.status import Status, decode_status
 _T = TypeVar("_T")
 
 _TIMEOUT_S = 30
+_BUFFER_WAIT_S = 0.01
 _TRUST_TRIES = 8
 _TRUST_WAIT_S = 0.25
 _RESULTS = {
@@ -36,6 +38,17 @@ class Refused(EcgwearError):
     def __init__(self, result: int) -> None:
         super().__init__(f"The board refused: {_RESULTS.get(result, f'code {result}')}.")
         self.result = result
+
+
+async def _insist(step: Callable[[], Awaitable[_T]]) -> _T:
+    """The board's stack refuses a request, undone, while notifications hold all its buffers."""
+    while True:
+        try:
+            return await step()
+        except BleakGATTProtocolError as error:
+            if error.code != BleakGATTProtocolErrorCode.INSUFFICIENT_RESOURCE:
+                raise
+        await asyncio.sleep(_BUFFER_WAIT_S)
 
 
 class Connection:
@@ -74,7 +87,8 @@ class Connection:
         await self._gain_trust()
         # Subscribe before any START: the board cannot see subscriptions, and would not wait.
         for number in (wire.MEASUREMENT, wire.EVENTS, wire.CONTROL, wire.TRANSFER):
-            await self._remote(self._client.start_notify(wire.UUID % number, self._router(number)))
+            subscribe = partial(self._client.start_notify, wire.UUID % number, self._router(number))
+            await self._remote(_insist(subscribe))
 
     async def close(self) -> None:
         with suppress(BleakError, OSError, EOFError):
@@ -114,12 +128,14 @@ class Connection:
         return route
 
     async def read(self, number: int) -> bytes:
-        return bytes(await self._remote(self._client.read_gatt_char(wire.UUID % number)))
+        return await self._read(wire.UUID % number)
+
+    async def _read(self, uuid: str) -> bytes:
+        return bytes(await self._remote(_insist(lambda: self._client.read_gatt_char(uuid))))
 
     async def read_standard(self, uuid: str) -> bytes | None:
         """A standard characteristic, if the board has it."""
-        found = self._client.services.get_characteristic(uuid)
-        return bytes(await self._remote(self._client.read_gatt_char(found))) if found else None
+        return await self._read(uuid) if self._client.services.get_characteristic(uuid) else None
 
     async def status(self) -> Status:
         try:
@@ -130,7 +146,8 @@ class Connection:
     async def _exchange(self, command: int, payload: bytes, layout: str) -> tuple[int, ...]:
         self._token = self._token % 255 + 1
         head = bytes([command, self._token])
-        await self._client.write_gatt_char(wire.UUID % wire.CONTROL, head + payload, response=True)
+        control = wire.UUID % wire.CONTROL
+        await _insist(lambda: self._client.write_gatt_char(control, head + payload, response=True))
         while len(reply := await self._replies.get()) < 3 or reply[:2] != head:
             pass  # the answer to a request that was given up
         if reply[2] != wire.OK:

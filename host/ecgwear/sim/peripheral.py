@@ -125,10 +125,11 @@ class Peripheral:
                 raise att.ATT_Error(answer or att.ErrorCode.UNLIKELY_ERROR)
             return bytes.fromhex(answer)
 
-        def write(_connection: Connection, value: bytes) -> None:
+        async def write(_connection: Connection, value: bytes) -> None:
             if not flags & gatt.Characteristic.Properties.WRITE:
                 raise att.ATT_Error(att.ErrorCode.WRITE_NOT_PERMITTED)
-            self._board.send("write", handle, value.hex())
+            if refusal := await self._board.ask("write_request", handle, value.hex()):
+                raise att.ATT_Error(refusal)
 
         permissions = _Permissions.READABLE | _Permissions.WRITEABLE
         if flags & _READ_ENCRYPTED:

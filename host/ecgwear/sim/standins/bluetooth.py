@@ -1,7 +1,7 @@
 """`bluetooth`, as the ESP32 port behaves. The host turns its messages into a Bumble peripheral.
 
 Bumble's link has no timing and no limits, so those are here: notifications wait in a few buffers,
-and leave a few at each connection event.
+and leave a few at each connection event. The answer to a write needs one of those buffers too.
 """
 
 import struct
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _ENOMEM, _EINVAL, _ENOTCONN = 12, 22, 128
+_INSUFFICIENT_RESOURCES = 0x11
 _CONNECTION = 1
 _STREAMING_US = 3_000_000
 
@@ -43,10 +44,29 @@ class BLE:
         self._advertising: list[str | None] | None = None
         self._connected = self._reachable = False
         self._mtu = 23
-        self._event_us = self._sent_us = 0
+        self._event_us = self._sent_us = self._full_until_us = 0
+        self._handler: Any = None
+        self._starved_event = 0
 
     def irq(self, handler: "Any") -> None:
-        self._irq = handler
+        self._handler = handler
+
+    def _irq(self, event: int, data: tuple) -> "Any":
+        """A handler that raises is removed. With none, every read is allowed."""
+        starved = event == self._starved_event
+        if starved:
+            import micropython  # CPython has no heap to lock
+
+            self._starved_event = 0
+            micropython.heap_lock()
+        try:
+            return self._handler(event, data) if self._handler else None
+        except Exception:
+            self._handler = None
+            return None
+        finally:
+            if starved:
+                micropython.heap_unlock()
 
     def active(self, _on: bool) -> None:
         world.radio = self
@@ -77,14 +97,14 @@ class BLE:
         world.meter.resume()
 
     def gatts_read(self, handle: int) -> bytes:
-        return self._values[handle]
+        return bytes(memoryview(self._values[handle]))  # a copy, which takes heap
 
     def gatts_notify(self, _connection: int, handle: int, value: "Any") -> None:
         if world.take("exception"):
             raise RuntimeError("a simulated bug")
         if not self._connected:
             raise OSError(_ENOTCONN)
-        if len(self._queue) >= world.config["link"]["buffers"] or world.during("storm"):
+        if self._full():
             raise OSError(_ENOMEM)
         world.meter.pause()
         if not self._queue:
@@ -109,6 +129,9 @@ class BLE:
 
     # The rest is for the world, not the firmware.
 
+    def _full(self) -> bool:
+        return len(self._queue) >= world.config["link"]["buffers"] or world.during("storm")
+
     def waiting(self) -> bool:
         idle = self._connected and world.now_us - self._sent_us > _STREAMING_US
         return self._reachable or (idle and not world.during("storm"))
@@ -128,6 +151,8 @@ class BLE:
         link = world.config["link"]
         while self._queue and self._event_us + link["interval_us"] <= world.now_us:
             self._event_us += link["interval_us"]
+            if self._full():  # the central speaks first, before this event frees any buffer
+                self._full_until_us = self._event_us + link["interval_us"]
             for packet in self._queue[: link["packets"]]:
                 world.channel.put(NOTIFICATION, packet)
             self._queue = self._queue[link["packets"] :]
@@ -135,8 +160,10 @@ class BLE:
             self.update_reach()
 
     def from_host(self, name: str, *values: "Any") -> None:
-        answer = None
-        if name == "connected":
+        answer: Any = None
+        if name == "starve":  # the heap is full when the handler next gets this event
+            self._starved_event = values[0]
+        elif name == "connected":
             self._connected, self._reachable, self._advertising = True, False, None
             self._mtu, self._sent_us = 23, -_STREAMING_US
             if values and values[0]:  # ESP-IDF may report a bond's encryption first
@@ -153,10 +180,13 @@ class BLE:
             self._irq(21, (_CONNECTION, self._mtu))
         elif name == "encrypted":
             self._irq(28, (_CONNECTION, True, False, values[0], 16))
-        elif name == "write":
+        elif name in ("write", "write_request"):  # only the second is answered
             handle = values[0]
-            self._values[handle] = unhexlify(values[1])[: self._write_limits.get(handle, 20)]
-            self._irq(3, (_CONNECTION, handle))
+            if self._full() or world.now_us < self._full_until_us:
+                answer = _INSUFFICIENT_RESOURCES
+            else:
+                self._values[handle] = unhexlify(values[1])[: self._write_limits.get(handle, 20)]
+                self._irq(3, (_CONNECTION, handle))
         elif name == "read":
             answer = self._irq(4, (_CONNECTION, values[0])) or _hex(self._values[values[0]])
         elif name == "get_secret":
@@ -170,5 +200,5 @@ class BLE:
         elif name == "set_secret":
             key, value = (memoryview(unhexlify(text)) for text in values[1:])
             self._irq(30, (values[0], key, value))
-        if name in ("read", "get_secret"):
+        if name in ("read", "write_request", "get_secret"):
             world.channel.tell("answer", answer)
