@@ -28,7 +28,7 @@ class Link:
 
 @dataclass(frozen=True)
 class Conditions:
-    """`script` has entries of [board's milliseconds, action, values...]; see `World._act`.
+    """`script` has entries of [board's milliseconds, action, values...]; see `World.act`.
 
     Unless `free_running`, the board keeps to the wall's speed while it waits for a central.
     """

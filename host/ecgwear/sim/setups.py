@@ -53,11 +53,12 @@ def prepare(
     changes: dict[str, Any] | None = None,
     tables: bytes | None = None,
     micropython: bool | None = None,
+    firmware: dict[str, bytes] | None = None,
 ) -> Home:
     """A flashed board with `recording` on its card, or at its electrodes if that is its source."""
     home = Home(folder, micropython)
     values = settings.complete(changes or {})
-    files = bundle.firmware(home.architecture)
+    files = dict(firmware or bundle.firmware(home.architecture))
     files[wire.TABLES_FILE] = bundle.default_tables() if tables is None else tables
     files[wire.SETTINGS_FILE] = settings.encode(changes or {})
     home.flash(files)

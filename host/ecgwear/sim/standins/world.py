@@ -25,6 +25,9 @@ _SYNC_US = 250_000
 class World:
     def __init__(self) -> None:
         self.meter = Meter()
+        self._clear()
+
+    def _clear(self) -> None:
         self.now_us = 0
         self.timers: list[Any] = []
         self.radio: Any = None
@@ -37,9 +40,10 @@ class World:
         self._listened_us = self._synced_us = 0
         self._speed = 0.0
 
-    def begin(self, config: "dict[str, Any]") -> None:
+    def begin(self, config: "dict[str, Any]", channel: "Any" = None) -> None:
+        self._clear()
         self.config = config
-        self.channel = Channel(config["port"])
+        self.channel = channel or Channel(config["port"])
         self.now_us = config["now_us"]
         self._script = sorted(config["script"])
 
@@ -68,7 +72,7 @@ class World:
         report = {"now_us": self.now_us, "rises": self.rises, "metered": self.meter.total}
         return report | {"heap_bytes": self.meter.heap_bytes()}
 
-    def _act(self, name: str, *values: "Any") -> None:
+    def act(self, name: str, *values: "Any") -> None:
         """A script's or the host's action. A mishap's value is its length in milliseconds."""
         if name == "quit":
             self.stop(None)
@@ -107,7 +111,7 @@ class World:
             early_ns = (self.now_us - self._from_us) * 1000 / speed - (time_ns() - self._from_ns)
             wait_ms = 100 if self.channel.ahead() else max(0, int(early_ns / 1_000_000))
             for message in self.channel.receive(wait_ms):
-                self._act(*message)
+                self.act(*message)
             if not wait_ms:
                 return
 
@@ -135,7 +139,7 @@ class World:
             if self.now_us >= self.watchdog_us:
                 self.stop(WATCHDOG)
             while self._script and self._script[0][0] * 1000 <= self.now_us:
-                self._act(*self._script.pop(0)[1:])
+                self.act(*self._script.pop(0)[1:])
             if self.radio:
                 self.radio.catch_up()
             if self.now_us - self._listened_us >= _LISTEN_US:

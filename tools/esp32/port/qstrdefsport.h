@@ -1,0 +1,2 @@
+// Names that no C file spells.
+Q(/lib)
