@@ -19,7 +19,7 @@ _MOST_SECRETS = 7  # three bonds and the board's identity key
 
 class Bonds:
     def __init__(self, button_pin: int) -> None:
-        self._button = Pin(button_pin, Pin.IN, Pin.PULL_UP) if button_pin >= 0 else None
+        self.button = Pin(button_pin, Pin.IN, Pin.PULL_UP) if button_pin >= 0 else None
         self._secrets: list[tuple[int, bytes, bytes]] = []
         self.hidden: tuple = ()
         self._pressed_ms: int | None = None
@@ -69,7 +69,7 @@ class Bonds:
         self._unsaved = True
 
     def poll(self, now_ms: int) -> None:
-        if self._button and not self._button.value():
+        if self.button and not self.button.value():
             if self._pressed_ms is None:
                 self._pressed_ms = now_ms
             self.open, self._opened_ms = True, now_ms

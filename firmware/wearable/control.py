@@ -101,6 +101,8 @@ class Control:
         elif command == wire.REBOOT and payload == wire.REBOOT_WORD:
             self._reboot_ms = now_ms
         elif command == wire.FORGET and payload == wire.FORGET_WORD:
+            if self._radio.secure and not self._radio.bonds.button:
+                return wire.INVALID  # nothing could open pairing again
             self._radio.bonds.forget()
         else:
             return wire.INVALID if wire.START <= command <= wire.FORGET else wire.UNKNOWN
