@@ -40,4 +40,9 @@ class Upload:
             changes = settings.decode(flash.read(_PATH) or b"")
             if secure and not changes.get("secure", True):
                 raise ValueError  # opening a board takes a cable
+            if settings.locks_out(changes):
+                # A board that is like that already may still change its other settings.
+                in_force = flash.read(flash.GOOD_SETTINGS)
+                if not (in_force and settings.locks_out(settings.decode(in_force))):
+                    raise ValueError
         os.rename(_PATH, flash.SETTINGS if self._kind == wire.UPLOAD_SETTINGS else flash.NEW_TABLES)

@@ -56,6 +56,13 @@ def complete(changes: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
+def locks_out(changes: dict[str, Any]) -> bool:
+    """After its first boot, a secure board pairs only when its button is pressed. Without one, no
+    central gets in once the bonds are gone. A file that says so is still sound, and still loads."""
+    values = complete(changes)
+    return values["secure"] and values["button_pin"] < 0
+
+
 def encode(changes: dict[str, Any]) -> bytes:
     text = json.dumps({"version": _VERSION, "settings": changes}).encode()
     return text + ("\n%08x\n" % crc32(text)).encode()

@@ -10,7 +10,7 @@ from typing import Any
 from ecgcore import settings, tables, wire
 from ecgcore.detectors import SECTIONS
 from ecgwear.board.bundle import MAIN
-from ecgwear.board.settings import apply
+from ecgwear.board.settings import apply, assign
 from ecgwear.errors import EcgwearError, warn
 
 STAGE = "ecgwear.staged"
@@ -37,11 +37,7 @@ def stored_settings(contents: dict[str, bytes]) -> dict[str, Any] | None:
 
 def check_assignments(assignments: Sequence[str]) -> None:
     """Refuse a wrong name or value. Whether they conflict depends on the board's other settings."""
-    try:
-        apply({}, assignments)
-    except EcgwearError as error:
-        if not isinstance(error.__cause__, ValueError):
-            raise
+    assign({}, assignments)
 
 
 def _shipped_before(receipt: bytes) -> object:

@@ -4,9 +4,13 @@ from collections.abc import Iterable
 from typing import Any
 
 from ecgcore import settings
-from ecgwear.errors import EcgwearError
+from ecgwear.errors import EcgwearError, warn
 
 _YES = {"on": True, "true": True, "yes": True, "off": False, "false": False, "no": False}
+NO_BUTTON = (
+    "A secure board without a button cannot open pairing, so every central is locked out once its "
+    "bonds are gone. Set button_pin=0, which is BOOT, or another pin with a button."
+)
 
 
 def _limits() -> dict[str, tuple[int, int, int]]:
@@ -51,8 +55,8 @@ def parse_limits(assignments: Iterable[str], others: Iterable[str] = ()) -> dict
     return found
 
 
-def apply(changes: dict[str, Any], assignments: Iterable[str]) -> dict[str, Any]:
-    """`changes` to the defaults, with further ones of the form NAME=VALUE."""
+def assign(changes: dict[str, Any], assignments: Iterable[str]) -> dict[str, Any]:
+    """`changes` to the defaults, with further ones of the form NAME=VALUE, each checked alone."""
     schema = settings.schema()
     del schema["limits"]
     changes = dict(changes)
@@ -62,10 +66,20 @@ def apply(changes: dict[str, Any], assignments: Iterable[str]) -> dict[str, Any]
             changes[name] = _parse(name, text, *schema[name])
         else:
             changes["limits"] = changes.get("limits", {}) | parse_limits([assignment], schema)
+    return changes
+
+
+def apply(old: dict[str, Any], assignments: Iterable[str]) -> dict[str, Any]:
+    """As `assign`, but the settings must also work together."""
+    changes = assign(old, assignments)
     try:
         settings.complete(changes)
     except ValueError as error:
         raise EcgwearError(f"These settings conflict: {error}. Change one of them.") from error
+    if settings.locks_out(changes):
+        if not settings.locks_out(old):
+            raise EcgwearError(NO_BUTTON)
+        warn(NO_BUTTON)  # refusing would only keep an update from a board that is like it already
     return changes
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ecgcore import settings, wire
-from ecgwear.board.settings import apply
+from ecgwear.board.settings import NO_BUTTON, apply
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.link.connection import Connection, LinkLost, Refused, connect
 from ecgwear.link.radio import NotInRange, Radio
@@ -106,6 +106,8 @@ def check_tables(status: Status, image: bytes) -> None:
 
 
 async def forget_bonds(connection: Connection) -> None:
+    if settings.locks_out(await read_settings(connection)):
+        raise EcgwearError(f"The bonds are kept. {NO_BUTTON}")
     await connection.request(wire.FORGET, wire.FORGET_WORD)
 
 

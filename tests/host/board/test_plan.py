@@ -94,3 +94,26 @@ def test_bad_arguments_are_refused_before_a_port_is_sought(cli, arguments, why):
 )
 def test_what_keeps_a_micropython_from_running_the_firmware(mpy, has_ble, why):
     assert Interpreter("esp32", "", "", mpy, has_ble).obstacle(FIRMWARE) == why
+
+
+@pytest.mark.parametrize(
+    ("stored", "assignments"),
+    [
+        (None, ["button_pin=-1"]),
+        ({}, ["button_pin=-1"]),
+        ({"secure": False, "button_pin": -1}, ["secure=True"]),
+    ],
+    ids=["blank", "secure", "open"],
+)
+def test_a_secure_board_is_not_left_without_a_button(stored, assignments):
+    plan.check_assignments(assignments)  # an open board may do without
+    held = {} if stored is None else {"settings.cfg": settings.encode(stored)}
+    with pytest.raises(EcgwearError, match="button_pin=0"):
+        planned(held, assignments=assignments)
+    assert not planned(held, assignments=[*assignments, "secure=off"]).settings["secure"]
+
+
+def test_a_board_that_is_already_without_a_button_is_still_updated():
+    held = {"settings.cfg": settings.encode({"button_pin": -1})}
+    with pytest.warns(EcgwearWarning, match="button_pin=0"):
+        assert "settings.cfg" not in planned(held).changed
