@@ -11,6 +11,7 @@ from ecgwear.errors import EcgwearError, EcgwearWarning
 
 
 def main(arguments: list[str] | None = None) -> None:
+    output.tolerate_code_pages()
     for module in pkgutil.iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}")
     compiling.announce()

@@ -1,7 +1,10 @@
 """Printing: results on stdout; progress, warnings and errors on stderr. Nothing here is markup."""
 
+import codecs
+import io
 import json
 import sys
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -16,6 +19,21 @@ _T = TypeVar("_T")
 
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def _nearest_ascii(error: UnicodeError) -> tuple[str, int]:
+    """One character for each, so that a table's columns stay in line."""
+    assert isinstance(error, UnicodeEncodeError)
+    bare = (unicodedata.normalize("NFKD", c)[0] for c in error.object[error.start : error.end])
+    return "".join(c if c.isascii() else "?" for c in bare), error.end
+
+
+def tolerate_code_pages() -> None:
+    """Redirected output on Windows is in a legacy code page, which lacks most characters."""
+    codecs.register_error("ecgwear", _nearest_ascii)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="ecgwear")
 
 
 def _printable(text: str) -> str:
