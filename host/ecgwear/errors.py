@@ -1,6 +1,9 @@
 """The one exception and the one warning that ecgwear raises on purpose."""
 
+import errno
 import warnings
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class EcgwearError(Exception):
@@ -12,7 +15,9 @@ class EcgwearWarning(UserWarning):
 
 
 def about_path(place: object, error: OSError) -> str:
-    return f"{place}: {error.strerror or error}. Check the path and its permissions."
+    full = error.errno in NO_ROOM
+    remedy = "Free some space, or write elsewhere" if full else "Check the path and its permissions"
+    return f"{place}: {error.strerror or error}. {remedy}."
 
 
 def warn(message: str) -> None:

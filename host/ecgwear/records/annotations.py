@@ -95,6 +95,10 @@ def encode(marks: Iterable[Mark], previous_sample: int = 0) -> bytes:
     return bytes(out)
 
 
+def annotation_file(marks: Iterable[Mark]) -> bytes:
+    """Marks in time order; those on one sample keep the order given."""
+    return encode(sorted(marks, key=lambda mark: mark[0])) + END_OF_FILE
+
+
 def write_annotations(path: Path, marks: Iterable[Mark]) -> None:
-    """Write marks in time order; those on one sample keep the order given."""
-    write_atomic(path, encode(sorted(marks, key=lambda mark: mark[0])) + END_OF_FILE)
+    write_atomic(path, annotation_file(marks))

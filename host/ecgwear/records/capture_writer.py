@@ -1,29 +1,26 @@
 """Writes a capture as WFDB records that are whole at every moment, however the program ends."""
 
-import os
 import re
-from array import array
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ecgcore import events
-from ecgwear.errors import EcgwearError
+from ecgwear.errors import NO_ROOM, EcgwearError
 from ecgwear.protocol import findings
 from ecgwear.protocol.stream import Event, Item, Samples, Segment
-from ecgwear.records import annotations, finding_files, suffixes
-from ecgwear.records.annotations import Mark
-from ecgwear.records.files import write_atomic
-from ecgwear.records.recording import INVALID, UNCALIBRATED
-from ecgwear.records.wfdb_header import START_FORMAT, checksum
+from ecgwear.records import suffixes
+from ecgwear.records.files import FileInUse, patiently
+from ecgwear.records.growing_record import SPARE, GrowingRecord
 
 NAME = "capture"
 _SUFFIXES = "|".join(map(re.escape, ("hea", "dat", *suffixes.DETECTION)))
-_OURS = re.compile(rf"{NAME}(-\d+)?\.({_SUFFIXES})")
-_FILL_SAMPLES = 1 << 16
+_OURS = re.compile(rf"{NAME}(-\d+)?\.({_SUFFIXES})({re.escape(SPARE)})?")
+
+
+class DiskFailed(EcgwearError):
+    """The disk ended a capture. The message says what was saved."""
 
 
 @dataclass(frozen=True)
@@ -47,87 +44,11 @@ class Captured:
         }
 
 
-class _Record:
-    def __init__(self, path: Path, segment: Segment, start: datetime | None) -> None:
-        self._start = f" {start:{START_FORMAT}}" if start else ""
-        self._path, self._segment = path, segment
-        self._signal = Path(f"{path}.dat").open("w+b", buffering=0)  # noqa: SIM115
-        self._beats = Path(f"{path}.{suffixes.BEATS}").open("w+b", buffering=0)  # noqa: SIM115
-        self._beats.write(annotations.END_OF_FILE)
-        self._length = self._valid = self._sum = self._last_marked = 0
-        self._first_value = INVALID
-        self._rows = array("i")  # each event's number, then its row
-        self._notes: list[Mark] = []
-
-    def add_samples(self, samples: Samples) -> None:
-        at, values = samples.index - self._segment.first_index, samples.values
-        self._signal.seek(2 * min(at, self._length))
-        for start in range(self._length, at, _FILL_SAMPLES):
-            self._signal.write(np.full(min(_FILL_SAMPLES, at - start), INVALID, "<i2").tobytes())
-        self._signal.write(values.astype("<i2").tobytes())
-        self._length = max(self._length, at + len(values))
-        valid = values[values != INVALID]
-        self._valid += len(valid)
-        self._sum += int(valid.sum(dtype=np.int64))
-        if at == 0:
-            self._first_value = int(values[0])
-        self._write_header()
-
-    def _write_header(self) -> None:
-        """After the samples, so that it never claims more than the signal file holds."""
-        segment, name = self._segment, self._path.name
-        total = self._sum + INVALID * (self._length - self._valid)
-        units = re.sub(r"[^\w/%]", "", segment.units, flags=re.ASCII) or UNCALIBRATED
-        gain = np.format_float_positional(segment.gain, trim="-")
-        lines = [
-            f"{name} 1 {segment.fs:.10g} {self._length}{self._start}",
-            f"{name}.dat 16 {gain}({segment.baseline})/{units} 16 0 "
-            f"{self._first_value} {checksum(total)} 0 {segment.lead or 'ECG'}",
-            f"# ecgwear segment {segment.number} from its sample {segment.first_index}, "
-            f"source {segment.source}",
-        ]
-        write_atomic(Path(f"{self._path}.hea"), "\n".join(lines).encode("ascii", "replace") + b"\n")
-
-    def add_event(self, event: Event) -> None:
-        row = (event.kind, event.index - self._segment.first_index, *event.values)
-        if row[1] < 0 and event.kind == events.BEAT:
-            return  # reported after the capture began, but before its first sample
-        row = (row[0], max(row[1], 0), *row[2:])
-        self._rows.extend((event.number, *row))
-        self._append(finding_files.marks_of_row(row))
-
-    def add_note(self, index: int, text: str) -> None:
-        self._notes.append(
-            (max(index - self._segment.first_index, 0), annotations.COMMENT, 0, text)
-        )
-        self._append(self._notes[-1:])
-
-    def _append(self, marks: list[Mark]) -> None:
-        """One write replaces the end-of-file word, and puts it back."""
-        if marks:
-            self._beats.seek(-len(annotations.END_OF_FILE), os.SEEK_END)
-            self._beats.write(
-                annotations.encode(marks, self._last_marked) + annotations.END_OF_FILE
-            )
-            self._last_marked = marks[-1][0]
-
-    def close(self) -> Captured | None:
-        os.fsync(self._signal.fileno())
-        self._signal.close()
-        self._beats.close()
-        if not self._length:
-            Path(self._signal.name).unlink()
-            Path(self._beats.name).unlink()
-            return None
-        rows = np.array(self._rows).reshape(-1, 1 + events.ROW)
-        ordered = rows[np.argsort(rows[:, 0]), 1:]
-        found = findings.from_rows(ordered, self._segment.fs, self._segment.gain)
-        finding_files.write(found, self._path.parent, self._path.name, self._notes)
-        return Captured(self._path, self._segment, self._length, self._length - self._valid, found)
-
-
 class CaptureWriter:
-    """A listener. The first segment is `capture`, and later ones `capture-2` and so on."""
+    """A listener. The first segment is `capture`, and later ones `capture-2` and so on.
+
+    Whoever makes one holds the folder's lock first: see `folder_lock`.
+    """
 
     def __init__(self, folder: Path, force: bool = False) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -138,22 +59,31 @@ class CaptureWriter:
             raise EcgwearError(
                 f"{folder} already holds a capture. Choose another --out, or give --force."
             )
-        self._record: _Record | None = None
+        self._record: GrowingRecord | None = None
         self.written: list[Captured] = []
 
     def take(self, item: Item) -> None:
-        if isinstance(item, Segment):
-            self.close()
-            while self._old:
-                self._old.pop().unlink(missing_ok=True)
-            name = f"{NAME}-{len(self.written) + 1}" if self.written else NAME
-            # Only the first segment is joined as it happens; a later one is fetched from its start.
-            worn_now = item.source == "electrodes" and not self.written
-            self._record = _Record(self._folder / name, item, datetime.now() if worn_now else None)
-        elif self._record and isinstance(item, Samples):
-            self._record.add_samples(item)
-        elif self._record and isinstance(item, Event):
-            self._record.add_event(item)
+        try:
+            if isinstance(item, Segment):
+                self._begin(item)
+            elif self._record and isinstance(item, Samples):
+                self._record.add_samples(item)
+            elif self._record and isinstance(item, Event):
+                self._record.add_event(item)
+        except FileInUse:
+            raise
+        except OSError as error:
+            raise self._failure(error, self._close_record()) from error
+
+    def _begin(self, segment: Segment) -> None:
+        self.close()
+        while self._old:
+            path = self._old.pop()
+            patiently(path, partial(path.unlink, missing_ok=True))
+        name = f"{NAME}-{len(self.written) + 1}" if self.written else NAME
+        # Only the first segment is joined as it happens; a later one is fetched from its start.
+        start = datetime.now() if segment.source == "electrodes" and not self.written else None
+        self._record = GrowingRecord(self._folder / name, segment, start)
 
     def note(self, index: int, text: str) -> None:
         """Mark a symptom at an index of the running segment."""
@@ -162,6 +92,28 @@ class CaptureWriter:
 
     def close(self) -> None:
         """Put the annotations in time order, and write the table of alerts."""
+        if unsaved := self._close_record():
+            raise self._failure(next(iter(unsaved.values())), unsaved)
+
+    def _close_record(self) -> dict[Path, OSError]:
         record, self._record = self._record, None
-        if record and (captured := record.close()):
-            self.written.append(captured)
+        if record is None:
+            return {}
+        if (found := record.close()) is not None:
+            counts = (record.saved_samples, record.invalid_samples)
+            self.written.append(Captured(record.path, record.segment, *counts, found))
+        return record.unsaved
+
+    def _failure(self, error: OSError, unsaved: dict[Path, OSError]) -> DiskFailed:
+        saved = ", and ".join(
+            f"{each.samples:,} samples ({each.samples / each.segment.fs:,.0f} s) "
+            f"in {each.record}.hea"
+            for each in self.written
+        )
+        parts = [f"Cannot write to {self._folder}: {error.strerror or error}."]
+        parts.append(f"Saved {saved}." if saved else "Nothing was saved.")
+        if saved and unsaved:
+            parts.append(f"Not finished: {', '.join(path.name for path in unsaved)}.")
+        remedy = "Free some space" if error.errno in NO_ROOM else "Check the disk"
+        parts.append(f"{remedy}; `ecgwear device download` fetches whatever the board recorded.")
+        return DiskFailed(" ".join(parts))

@@ -1,28 +1,82 @@
 """Writing outputs so that a reader never sees half of one."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ecgwear.errors import EcgwearError
+from ecgwear.errors import NO_ROOM, EcgwearError
+
+_PAUSES_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.6)
+
+
+class FileInUse(EcgwearError, PermissionError):
+    """A file could not be replaced or removed, even after a wait."""
+
+
+def patiently(path: Path, change: Callable[[], object]) -> None:
+    """Windows will not replace or remove a file that is open, and a virus scanner or an indexer
+    opens each new one for a moment. So a refusal is tried again, for two seconds."""
+    for pause_s in _PAUSES_S:
+        with suppress(PermissionError):
+            change()
+            return
+        time.sleep(pause_s)
+    try:
+        change()
+    except PermissionError as error:
+        raise FileInUse(
+            f"{path} cannot be replaced ({error.strerror}). Close any program that has it open, "
+            "and check its permissions."
+        ) from error
+
+
+@contextmanager
+def _scratch_for(path: Path) -> Iterator[Path]:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{os.getpid()}.{path.name}")
+    try:
+        yield scratch
+    except OSError as error:
+        if error.errno in NO_ROOM:  # a failed write names no file
+            error.filename = str(path)
+        raise
+    finally:
+        with suppress(PermissionError):  # litter is no reason to fail
+            scratch.unlink(missing_ok=True)
 
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a scratch path beside `path`, which replaces it if the block succeeds."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{os.getpid()}.{path.name}")
-    try:
+    with _scratch_for(path) as scratch:
         yield scratch
-        scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
+        patiently(path, lambda: scratch.replace(path))
 
 
 def write_atomic(path: Path, content: bytes | str) -> None:
     with atomic(path) as scratch:
         scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def write_at_once(path: Path, content: bytes) -> None:
+    """Atomically, or if the rename is refused, in place, which Windows allows beside most readers.
+    It never waits."""
+    try:
+        with _scratch_for(path) as scratch:
+            scratch.write_bytes(content)
+            scratch.replace(path)
+    except PermissionError:
+        write_in_place(path, content)
+
+
+def write_in_place(path: Path, content: bytes) -> None:
+    """Needs no rename, and no new block for a small file. `content` must end with a byte that can
+    be repeated, such as a newline: that covers a longer file's tail until it is cut off."""
+    with path.open("r+b" if path.exists() else "wb") as file:
+        file.write(content.ljust(os.fstat(file.fileno()).st_size, content[-1:]))
+        file.truncate(len(content))
 
 
 def refuse_overwrite(path: Path, force: bool) -> None:

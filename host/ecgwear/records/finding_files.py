@@ -6,7 +6,7 @@ from pathlib import Path
 from ecgcore import events
 from ecgwear.protocol.findings import INTERVALS, PEAKS, Alert, Detection
 from ecgwear.records import suffixes
-from ecgwear.records.annotations import Mark, write_annotations
+from ecgwear.records.annotations import Mark, annotation_file
 from ecgwear.records.files import write_atomic
 
 # Where episodes overlap, the first of these names the rhythm.
@@ -90,10 +90,18 @@ def _alert_table(found: Detection) -> str:
     )
 
 
+def contents(found: Detection, notes: Sequence[Mark] = ()) -> dict[str, bytes]:
+    """Each file, by its suffix. The annotations take any further `notes`."""
+    return {
+        suffixes.BEATS: annotation_file([*marks(found), *notes]),
+        suffixes.ALERTS: _alert_table(found).encode(),
+        suffixes.MEASUREMENTS: _measurement_table(found).encode(),
+    }
+
+
 def write(found: Detection, folder: Path, name: str, notes: Sequence[Mark] = ()) -> list[Path]:
     """Write NAME.beat, with any further `notes`, NAME.alerts.csv and NAME.measurements.csv."""
-    beats, alerts, measurements = (folder / f"{name}.{suffix}" for suffix in suffixes.DETECTION)
-    write_annotations(beats, [*marks(found), *notes])
-    write_atomic(alerts, _alert_table(found))
-    write_atomic(measurements, _measurement_table(found))
-    return [beats, alerts, measurements]
+    files = {folder / f"{name}.{suffix}": data for suffix, data in contents(found, notes).items()}
+    for path, data in files.items():
+        write_atomic(path, data)
+    return list(files)

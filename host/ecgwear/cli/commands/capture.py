@@ -50,23 +50,28 @@ def capture(
     """
     from ecgwear.cli import watch
     from ecgwear.link.capture import relay
-    from ecgwear.records.capture_writer import CaptureWriter
+    from ecgwear.records.capture_writer import CaptureWriter, DiskFailed
+    from ecgwear.records.folder_lock import locked
 
     if model or mode:
         from ecgwear.jobs.per_record import check_detector
 
         check_detector(model, mode)
-    writer, terminal = CaptureWriter(out, force), watch.Terminal(seconds)
+    terminal = watch.Terminal(seconds)
 
-    async def run() -> None:
+    async def run(writer: CaptureWriter) -> None:
         async with watch.listening(writer, terminal, live, lsl) as listeners:
             await relay(device, listeners, seconds, model, mode)
 
-    try:
-        watch.until_stopped(run())
-    except Exception:
-        for captured in writer.written:
-            output.note(f"What came before the error is in {captured.record}.hea.")
-        raise
+    with locked(out):
+        writer = CaptureWriter(out, force)
+        try:
+            watch.until_stopped(run(writer))
+        except DiskFailed:
+            raise
+        except Exception:
+            for captured in writer.written:
+                output.note(f"What came before the error is in {captured.record}.hea.")
+            raise
     result = watch.summary(writer.written, terminal.health)
     output.print_json(result) if json else watch.say_summary(result)

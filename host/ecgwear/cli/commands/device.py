@@ -9,6 +9,7 @@ import typer
 
 from ecgwear.cli import options, output
 from ecgwear.cli.app import device as group
+from ecgwear.errors import NO_ROOM, EcgwearError
 
 if TYPE_CHECKING:
     from ecgwear.link.manage import Work
@@ -94,17 +95,25 @@ def download(
     """Fetch the card's recordings, with the board's own findings. A second run fetches the rest."""
     from ecgwear.link import manage
     from ecgwear.records.card import write_findings
+    from ecgwear.records.folder_lock import locked
 
     def begin(blocks: int) -> Callable[[int], None]:
         return partial(bar.advance, bar.add_task("Downloading", total=blocks))
 
-    with output.bar() as bar:
-        paths = manage.visit(
-            device,
-            lambda connection: manage.download_all(connection, segments or [], out, force, begin),
-        )
-    for path in paths:
-        write_findings(path)
+    with locked(out), output.bar() as bar:
+        try:
+            paths = manage.visit(
+                device, lambda link: manage.download_all(link, segments or [], out, force, begin)
+            )
+            for path in paths:
+                write_findings(path)
+        except OSError as error:
+            if error.errno not in NO_ROOM:
+                raise
+            raise EcgwearError(
+                f"Cannot write to {out}: {error.strerror}. The .ecg files there hold what was "
+                "fetched. Free some space, and run this again without --force for the rest."
+            ) from error
     if json:
         output.print_json({"files": paths})
         return

@@ -77,16 +77,17 @@ def demo(
     from ecgwear.cli import watch
     from ecgwear.link.capture import relay
     from ecgwear.records.capture_writer import CaptureWriter
+    from ecgwear.records.folder_lock import locked
     from ecgwear.sim import setups, simulator
     from ecgwear.sim.process import Conditions
 
     played = setups.to_play(record, lead, fs, seconds)
     conditions = Conditions(speed or (1 if live else setups.demo_speed(played)))
     changes = apply({}, settings or [])
-    writer, terminal = CaptureWriter(out, force), watch.Terminal(played.duration_s)
+    terminal = watch.Terminal(played.duration_s)
     model = tables if changes.get("detector") == "off" else None
 
-    async def run(home: "Home") -> None:
+    async def run(home: "Home", writer: CaptureWriter) -> None:
         # A replay ends by itself; electrodes would go on for ever.
         limit_s = played.duration_s if home.worn else None
         async with (
@@ -95,13 +96,15 @@ def demo(
         ):
             await relay(board.device, listeners, limit_s, model)
 
-    with setups.temporary(played, changes, tables) as home:
-        _announce(home)
-        watch.until_stopped(run(home))
-    result = watch.summary(writer.written, terminal.health)
-    if not json:
-        watch.say_summary(result)
-    reports = [_report(captured) for captured in writer.written]
+    with locked(out):
+        writer = CaptureWriter(out, force)
+        with setups.temporary(played, changes, tables) as home:
+            _announce(home)
+            watch.until_stopped(run(home, writer))
+        result = watch.summary(writer.written, terminal.health)
+        if not json:
+            watch.say_summary(result)
+        reports = [_report(captured) for captured in writer.written]
     if json:
         output.print_json(result | {"reports": reports})
         return
