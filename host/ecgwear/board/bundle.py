@@ -1,11 +1,13 @@
 """The files of a board's flash: the firmware, compiled, with its tables and settings."""
 
+import functools
 import re
 import subprocess
 import tempfile
 from pathlib import Path
 
 import ecgcore
+from ecgwear.board import linking, overlay
 from ecgwear.board.shrink import shrink
 from ecgwear.errors import EcgwearError
 from ecgwear.models import export
@@ -14,6 +16,13 @@ MAIN = "main.py"
 ESP32 = "xtensawin"
 # All that these hold is written in by the build.
 _WRITTEN_IN = re.compile(r"ecgcore/(helpers|layout|native|wire|\w+/state)\.py")
+# What is always loaded together. The modules left out of the last are loaded only when needed.
+_GROUPS = {
+    "ecgcore.monitor": r"ecgcore\.monitor\..+",
+    "ecgcore.intervals": r"ecgcore\.intervals\..+",
+    "wearable.app": r"wearable\.(?!electrodes|replay|stored_settings|upload).+",
+}
+_SCRIPTS = Path(__file__).with_name("scripts")
 
 
 def sources() -> dict[str, Path]:
@@ -32,29 +41,67 @@ def built(source: Path, name: str) -> str:
     return shrink(source.read_text("utf-8"), core=name.startswith("ecgcore/"))
 
 
-def compile_module(source: Path, name: str, architecture: str) -> bytes:
-    """The .mpy of a module, without the names and line numbers that would only take heap."""
+def _compile(text: str, name: str, architecture: str) -> bytes:
+    """Without the names and line numbers that would only take heap."""
     import mpy_cross
 
     with tempfile.TemporaryDirectory() as scratch:
         lean, target = Path(scratch) / "module.py", Path(scratch) / "module.mpy"
-        lean.write_text(built(source, name), "utf-8")
+        lean.write_text(text, "utf-8")
         options = [f"-march={architecture}", "-O3", "-s", name, "-o", str(target), str(lean)]
         process = mpy_cross.run(*options, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
         complaint = process.communicate()[0].decode(errors="replace")
         if process.returncode:
-            raise EcgwearError(f"mpy-cross cannot compile {source}: {complaint}")
+            raise EcgwearError(f"mpy-cross cannot compile {name}: {complaint}")
         return target.read_bytes()
 
 
-def firmware(architecture: str | None = ESP32) -> dict[str, bytes]:
+def compile_module(source: Path, name: str, architecture: str) -> bytes:
+    """The .mpy of one module, not linked."""
+    return _compile(built(source, name), name, architecture)
+
+
+def _module(path: str) -> str:
+    return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+
+
+def _heads() -> dict[str, str]:
+    """The module that each one is linked into."""
+    modules = [_module(path) for path in sources() if path != MAIN]
+    return {
+        module: next((head for head, of in _GROUPS.items() if re.fullmatch(of, module)), module)
+        for module in modules
+    }
+
+
+def script(source: str) -> str:
+    """One of `scripts`, as it is to be sent to a flashed board."""
+    return linking.redirected(shrink(source), _heads())
+
+
+@functools.cache
+def _linked(files: tuple[tuple[str, str], ...]) -> dict[str, str]:
+    texts = {_module(path): text for path, text in files}
+    users = {path.stem: shrink(path.read_text("utf-8")) for path in _SCRIPTS.glob("*.py")}
+    users["main"] = texts.pop("main")
+    linked = linking.link(texts, _heads(), users)
+    program, overlays = [*linked.values(), *users.values()], {}
+    for head in _GROUPS:
+        path = head.replace(".", "/") + overlay.SUFFIX + ".py"
+        linked[head], overlays[path] = overlay.split(linked[head], head, program)
+    return {path: linked[_module(path)] for path, _ in files if _module(path) in linked} | overlays
+
+
+def firmware(architecture: str | None = ESP32, link: bool = True) -> dict[str, bytes]:
     """The code, by its path on the board: compiled for an architecture, or else as source."""
-    files = {}
-    for name, source in sources().items():
-        if architecture is None or name == MAIN:  # which MicroPython only runs as source
-            files[name] = source.read_bytes()
-        else:
-            files[name.removesuffix(".py") + ".mpy"] = compile_module(source, name, architecture)
+    paths = sources()
+    if architecture is None:
+        return {name: source.read_bytes() for name, source in paths.items()}
+    texts = {name: built(source, name) for name, source in paths.items()}
+    files = {MAIN: paths[MAIN].read_bytes()}  # which MicroPython only runs as source
+    for name, text in sorted((_linked(tuple(texts.items())) if link else texts).items()):
+        if name != MAIN:
+            files[name.removesuffix(".py") + ".mpy"] = _compile(text, name, architecture)
     return files
 
 

@@ -11,9 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ecgcore import tables
-from ecgwear.board import ports, programs
+from ecgwear.board import bundle, ports, programs
 from ecgwear.board.loader import wrong_chip
-from ecgwear.board.shrink import shrink
 from ecgwear.errors import EcgwearError
 
 _SCRIPTS = Path(__file__).parent / "scripts"
@@ -110,7 +109,7 @@ class Remote:
 
     def evaluate(self, expression: str, scripts: Sequence[str] = ("files",)) -> Any:
         """The value of an expression on the board, among the names that these scripts define."""
-        lines = [shrink((_SCRIPTS / f"{name}.py").read_text("utf-8")) for name in scripts]
+        lines = [bundle.script((_SCRIPTS / f"{name}.py").read_text("utf-8")) for name in scripts]
         lines += ["import json, sys", f"answer = {expression}", f"print({_MARK!r}, end='')"]
         lines += ["json.dump(answer, sys.stdout)", "print()"]
         script = {"script.py": "\n".join(lines).encode()}

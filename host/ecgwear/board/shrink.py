@@ -16,7 +16,7 @@ from ecgwear.board.folding import Simplify, fold
 from ecgwear.board.inlining import BuildError, Inliner, assigned, local_names, statements
 
 
-def _short_names() -> Iterator[str]:
+def short_names() -> Iterator[str]:
     yield from (f"_{letter}" for letter in string.ascii_letters)
     yield from (f"_{number}" for number in count())
 
@@ -68,7 +68,7 @@ def _drop_unused_imports(tree: ast.Module) -> None:
 
 def _shorten_members(owner: ast.ClassDef) -> None:
     """A private member is only reached from inside its class: board code has no subclasses."""
-    names, short = dict[str, str](), _short_names()
+    names, short = dict[str, str](), short_names()
     declared = owner.body + [each for node in owner.body for each in getattr(node, "targets", [])]
     for node in ast.walk(owner):
         field = {ast.Attribute: "attr", ast.Name: "id"}.get(type(node), "name")
@@ -82,7 +82,7 @@ def _shorten_parameters(function: ast.FunctionDef) -> None:
     required = function.args.args[: len(function.args.args) - len(function.args.defaults)]
     names = {
         parameter.arg: short
-        for parameter, short in zip(required, _short_names(), strict=False)
+        for parameter, short in zip(required, short_names(), strict=False)
         if parameter.arg != "self"
     }
     if clash := local_names(function) & set(names.values()):
@@ -94,13 +94,14 @@ def _shorten_parameters(function: ast.FunctionDef) -> None:
             node.arg = names.get(node.arg, node.arg)
 
 
-def _keep_pairs_bare(tree: ast.Module) -> None:
-    """`a, b = c, d` allocates nothing, unless it gets the parentheses that `unparse` would add."""
+def unparse(tree: ast.AST) -> str:
+    """`a, b = c, d` allocates nothing, unless it gets the parentheses of `ast.unparse`."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Assign) and isinstance(node.value, ast.Tuple):
             parts = [ast.unparse(part) for part in node.value.elts]
             if len(parts) > 1:
                 node.value = ast.Name(", ".join(parts))
+    return ast.unparse(ast.fix_missing_locations(tree))
 
 
 def _check_constants(tree: ast.Module) -> None:
@@ -131,5 +132,4 @@ def shrink(source: str, core: bool = False) -> str:
             _shorten_members(node)
     _check_constants(tree)
     _drop_unused_imports(tree)
-    _keep_pairs_bare(tree)
-    return ast.unparse(ast.fix_missing_locations(tree))
+    return unparse(tree)

@@ -1,0 +1,92 @@
+"""A linked program, run under CPython, does what its sources did."""
+
+import sys
+from importlib import import_module, invalidate_caches
+
+import pytest
+
+from ecgwear.board import linking, overlay
+from ecgwear.board.inlining import BuildError
+
+SOURCES = {
+    "toy": "",
+    "toy.base": """
+_STEP = 2
+UNUSED = "dropped"
+def scale(x):
+    return x * _STEP
+def offset():
+    return 1
+""",
+    "toy.head": """
+from toy import base
+from toy.base import scale as twice
+_STEP = 10
+_LIMITS = {"most": 99}
+class Counter:
+    def __init__(self, first, step=1):
+        self._check(first)
+        self.total = twice(first) * step
+    def _check(self, first):
+        if first > _LIMITS["most"]:
+            raise ValueError("too many")
+    def add(self, twice):
+        return self.total + base.scale(_STEP) + twice
+""",
+    "toy.late": "from toy import base\ndef extra():\n    return base.offset()",
+}
+HEADS = {name: name for name in SOURCES} | {"toy.base": "toy.head"}
+SCRIPT = """
+from toy.head import Counter
+from toy.base import scale
+from toy.late import extra
+answer = Counter(3, step=5).add(7), scale(4), extra()
+"""
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    def go(modules, script):
+        (tmp_path / "toy").mkdir()
+        for name, text in modules.items():
+            (tmp_path / "toy" / f"{name[4:] or '__init__'}.py").write_text(text)
+        invalidate_caches()
+        exec(script, names := {})
+        return names["answer"]
+
+    monkeypatch.syspath_prepend(tmp_path)
+    yield go
+    for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
+        del sys.modules[name]
+
+
+def test_joined_modules_keep_their_own_names_and_lose_the_unused(run):
+    linked = linking.link(SOURCES, HEADS, {"script": SCRIPT})
+    assert set(linked) == {"toy", "toy.head", "toy.late"}
+    assert "dropped" not in linked["toy.head"] and "_STEP" not in linked["toy.head"]
+    assert run(linked, linking.redirected(SCRIPT, HEADS)) == (57, 8, 1)
+
+
+def test_two_shared_things_of_one_name_stop_the_build():
+    sources = SOURCES | {"toy.head": SOURCES["toy.head"] + "def offset():\n    return 2"}
+    with pytest.raises(BuildError, match="offset means two things"):
+        linking.link(sources, HEADS, {"script": SCRIPT + "from toy.head import offset"})
+
+
+def test_an_overlay_has_what_only_constructors_use_and_comes_back_when_needed(run):
+    linked = linking.link(SOURCES, HEADS, {"script": SCRIPT})
+    stays, moved = overlay.split(linked["toy.head"], "toy.head", [*linked.values(), SCRIPT])
+    assert "most" not in stays and "too many" not in stays
+    modules = linked | {"toy.head": stays, "toy.head_setup": moved}
+    assert run(modules, linking.redirected(SCRIPT, HEADS)) == (57, 8, 1)
+    del sys.modules["toy.head_setup"]
+    with pytest.raises(ValueError, match="too many"):
+        import_module("toy.head").Counter(100)
+
+
+def test_a_kernel_never_moves_to_an_overlay():
+    source = (
+        "@micropython.viper\ndef _k():\n    pass\nclass A:\n    def __init__(self):\n        _k()"
+    )
+    stays, moved = overlay.split(source, "toy", [source])
+    assert "viper" in stays and "viper" not in moved
