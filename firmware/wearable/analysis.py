@@ -4,6 +4,8 @@ import gc
 import os
 from typing import Any
 
+from micropython import heap_lock, heap_unlock
+
 from ecgcore import detectors, events, tables, wire
 from wearable import flash
 from wearable.health import Health
@@ -26,6 +28,7 @@ class Analysis:
         self._outbox = events.new_outbox()
         self._detector: Any = None
         self._sections: Any = None
+        self._kept: list = []
         self._fs_mhz = _TRIAL_MHZ
         self._base = self._position = 0
         # Uploaded tables replace the old ones only once the detector has accepted them.
@@ -64,7 +67,7 @@ class Analysis:
         gc.collect()
         try:
             self._detector = detectors.build(
-                name, self._sections, self._fs_mhz, self._outbox, settings["limits"]
+                name, self._sections, self._fs_mhz, self._outbox, settings["limits"], self._kept
             )
         except ValueError as error:
             if isinstance(error, tables.TableError) or not settings["limits"]:
@@ -83,27 +86,39 @@ class Analysis:
         return wire.DETECTORS.split().index(self._settings["detector"]) if self._detector else 0
 
     def poll(self, now_ms: int) -> None:
-        ring = self._ring
         if self._detector is None:
-            ring.ended = ring.drained
+            self._ring.ended = self._ring.drained
             return
         try:
-            if ring.reach(self._position) != self._position:
-                raise OverflowError("detector fell behind")
-            start = self._position % SAMPLES
-            stop = min(start + min(ring.head - self._position, self._most), SAMPLES)
-            if start < stop:
-                self._position += self._detector.feed(ring.samples, start, stop) - start
-            elif ring.drained and not ring.ended:
-                ring.ended = True
-                self._detector.finish()
+            self._follow()
         except Exception:
             # Its state cannot be trusted now, so a new detector learns the wearer again.
-            self._position = ring.head
+            self._position = self._ring.head
             self._build()
             raise
         if self._outbox[0]:
             self._hand_on(now_ms)
+
+    def _follow(self) -> None:
+        if self._ring.head - self._position > SAMPLES:
+            raise OverflowError("detector fell behind")
+        # A call whose frame passes 11 words searches the heap for room, which costs more than the
+        # detector's work. With the heap locked it uses the stack.
+        heap_lock()
+        try:
+            self._feed()
+        finally:
+            heap_unlock()
+
+    def _feed(self) -> None:
+        ring = self._ring
+        start = self._position % SAMPLES
+        stop = min(start + ring.head - self._position, start + self._most, SAMPLES)
+        if start < stop:
+            self._position += self._detector.feed(ring.samples, start, stop) - start
+        elif ring.drained and not ring.ended:
+            ring.ended = True
+            self._detector.finish()
 
     def _hand_on(self, now_ms: int) -> None:
         rows = self._outbox

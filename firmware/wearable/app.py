@@ -1,27 +1,30 @@
 """Start-up and the main loop."""
 
 import gc
-import sys
-from time import sleep_ms, ticks_ms  # type: ignore[attr-defined]
+from time import ticks_ms  # type: ignore[attr-defined]
 from typing import Any
 
 import machine
 
 from ecgcore import wire
-from wearable import flash
+from wearable import flash, memory
 from wearable.analysis import Analysis
 from wearable.card import Card
 from wearable.control import Control
 from wearable.health import Health
 from wearable.indicator import Indicator
+from wearable.pace import Pace
 from wearable.radio import Radio
 from wearable.recorder import Recorder
 from wearable.ring import Ring
 from wearable.status import Status
 from wearable.streamer import Streamer
 
-_TICK_MS = 6
-_BATCHED_SLEEP_MS = 50
+_TURNS = 6
+_ANALYSE_EVERY = 3
+# At half the clock, `live` would drop frames, and faster sampling would miss samples.
+_SLOW_CLOCK_HZ = 80_000_000
+_SLOW_CLOCK_TO_HZ = 250
 _WATCHDOG_MS = 8000
 _WATCHDOG_AT_REPL_MS = 3_600_000
 # Indices must stay small ints, which end at 2**30: 12 days at 1,000 Hz.
@@ -32,10 +35,7 @@ def _load_settings(health: Health) -> dict:
     from wearable.stored_settings import load
 
     settings = load(health)
-    # The code that checks them is not needed again, and the heap that it takes is.
-    for package, name in (("wearable", "stored_settings"), ("ecgcore", "settings")):
-        delattr(sys.modules[package], name)
-        del sys.modules[package + "." + name]
+    memory.unload_setup()
     return settings
 
 
@@ -53,30 +53,29 @@ class Wearable:
         self.recorder = Recorder(card, ring, health)
         streamer = Streamer(settings["profile"], radio, ring, health)
         control = Control(radio, ring, card, streamer, self.begin_segment, self.reboot)
+        status = self.status = Status(settings, radio, ring, health)
+        # In order of their claim on the radio's buffers.
+        stream: tuple = (control.poll, streamer.poll, control.transfer.poll)
+        chores: tuple = (indicator.poll, radio.poll, status.poll, self.recorder.poll, card.poll)
         self.source: Any
         if settings["source"] == "card":
             from wearable.replay import Replay
 
             self.source = Replay(settings, card, ring)
+            stream = (self.source.poll,) + stream
         else:
             from wearable.electrodes import Electrodes
 
             self.source = Electrodes(settings, ring, health)
-            self.begin_segment()
-        # In order of their claim on the radio's buffers.
-        stream = (
-            self.source.poll,
-            control.poll,
-            self.analysis.poll,
-            streamer.poll,
-            control.transfer.poll,
-        )
-        status = Status(settings, radio, ring, health)
-        chores = (indicator.poll, radio.poll, status.poll, self.recorder.poll, card.poll)
-        # Calls are most of a tick's cost, so at 6 ms the chores take turns.
-        self._batched = settings["profile"] == "batched"
-        self._turns = [stream + chores] if self._batched else [stream + (one,) for one in chores]
-        self._due = False
+            chores += (self.source.poll,)
+        # Calls are most of a tick's cost, so only the stream has every turn.
+        analyse = (self.analysis.poll,)
+        self._turns = [
+            stream + analyse * (turn % _ANALYSE_EVERY == 0) + chores[turn : turn + 1]
+            for turn in range(_TURNS)
+        ]
+        if settings["profile"] == "batched":
+            self._turns = [stream + analyse, stream + chores]
 
     def begin_segment(self) -> bool:
         """Start the sample index again at 0. False if the source has nothing to give."""
@@ -89,6 +88,7 @@ class Wearable:
         self.radio.publish(wire.INFO, self.ring.info)
         if self.settings["record"]:
             self.recorder.begin()
+        self.status.count_memory()
         self.source.start()
         return True
 
@@ -98,22 +98,23 @@ class Wearable:
         finally:
             machine.reset()
 
-    def _wake(self, _timer: object) -> None:
-        self._due = True
-
     def loop(self, watchdog: Any) -> None:
-        batched, turns, turn = self._batched, self._turns, 0
-        if not batched:
-            # The timer only wakes the loop. Work is derived from the clock, so a dropped
-            # callback makes the next frame fuller and nothing else.
-            machine.Timer(0).init(period=_TICK_MS, callback=self._wake)
+        settings = self.settings
+        batched = settings["profile"] == "batched"
+        pace = Pace(batched)
+        gc.threshold(-1)  # type: ignore[attr-defined]  # main.py lowered it for the start
+        # On the first boot this writes to flash, which would hold up the sampling.
+        self.radio.poll(ticks_ms())
+        if settings["source"] == "card":
+            self.status.count_memory()
+        else:
+            if batched and settings["rate_hz"] <= _SLOW_CLOCK_TO_HZ:
+                machine.freq(_SLOW_CLOCK_HZ)
+            self.begin_segment()
+        turns, turn = self._turns, 0
+        pace.start()
         while self.ring.head < _LAST_INDEX:
-            if batched:
-                sleep_ms(_BATCHED_SLEEP_MS)
-            while not (batched or self._due):
-                machine.idle()
-            self._due = False
-            now_ms = ticks_ms()
+            now_ms = pace.wait()
             turn = (turn + 1) % len(turns)
             for stage in turns[turn]:
                 try:
@@ -127,9 +128,7 @@ class Wearable:
 def run() -> None:
     watchdog = machine.WDT(timeout=_WATCHDOG_MS)
     try:
-        wearable = Wearable()
-        gc.collect()
-        wearable.loop(watchdog)
+        Wearable().loop(watchdog)
     except KeyboardInterrupt:
         # Someone wants the REPL. The watchdog cannot be stopped, but it can be put off.
         machine.WDT(timeout=_WATCHDOG_AT_REPL_MS).feed()

@@ -50,11 +50,13 @@ class Control:
             self._close_upload()
         requests = radio.requests
         if requests and not self._reply:
-            request = requests.pop(0)
-            if len(request) >= 2:
-                self._reply = request[:2] + self._answer(request[0], request[2:], now_ms)
+            self._take(requests.pop(0), now_ms)
         if self._reply and radio.notify(wire.CONTROL, self._reply):
             self._reply = b""
+
+    def _take(self, request: bytes, now_ms: int) -> None:
+        if len(request) >= 2:
+            self._reply = request[:2] + self._answer(request[0], request[2:], now_ms)
 
     def _answer(self, command: int, payload: bytes, now_ms: int) -> bytes:
         """A result code, and any values after it."""

@@ -21,7 +21,8 @@ class Electrodes:
         self._period_us = 1_000_000 // settings["rate_hz"]
         self._adc = ADC(Pin(settings["ecg_pin"]), atten=ADC.ATTN_11DB)
         pins = (settings["lead_off_pin_1"], settings["lead_off_pin_2"])
-        self._lead_off = [Pin(number, Pin.IN) for number in pins if number >= 0]
+        # `int` reads a pin that is not fitted as 0.
+        self._off_1, self._off_2 = [Pin(n, Pin.IN).value if n >= 0 else int for n in pins]
         self._settling_us = 0
 
     def open(self) -> bytes:
@@ -37,24 +38,32 @@ class Electrodes:
 
     def _sample(self, _timer: object) -> None:
         """A soft timer's callback: late at times, dropped at times, so the clock picks the slot."""
-        ring, period_us = self._ring, self._period_us
         late_us = ticks_diff(ticks_us(), self._due_us)
         if late_us < 0:
             return  # a callback queued behind the one that counted its slot
         value = self._adc.read_uv() // 1000
-        for pin in self._lead_off:
-            if pin.value():
-                self._settling_us = _SETTLE_US
+        if self._off_1() or self._off_2():
+            self._settling_us = _SETTLE_US
         if self._settling_us > 0:
-            self._settling_us -= period_us
+            self._settling_us -= self._period_us
             value = MISSING
-        missed = late_us // period_us
-        self._health.late += missed + (late_us % period_us > period_us // 2)
-        for index in range(ring.head, ring.head + missed):
-            ring.samples[index % SAMPLES] = MISSING
-        ring.samples[(ring.head + missed) % SAMPLES] = value
-        ring.head += missed + 1
-        self._due_us = ticks_add(self._due_us, (missed + 1) * period_us)
+        if 2 * late_us > self._period_us:
+            self._make_up(late_us)
+        ring = self._ring
+        ring.samples[ring.head % SAMPLES] = value
+        ring.head += 1
+        self._due_us = ticks_add(self._due_us, self._period_us)
+
+    def _make_up(self, late_us: int) -> None:
+        """Count a late sample, and leave a gap for each slot that has passed."""
+        ring, period_us = self._ring, self._period_us
+        while late_us >= period_us:
+            ring.samples[ring.head % SAMPLES] = MISSING
+            ring.head += 1
+            self._health.late += 1
+            self._due_us = ticks_add(self._due_us, period_us)
+            late_us -= period_us
+        self._health.late += 2 * late_us > period_us
 
     def poll(self, _now_ms: int) -> None:
         self._health.set(wire.LEAD_OFF, self._settling_us > 0)

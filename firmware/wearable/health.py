@@ -2,7 +2,7 @@
 
 from ecgcore import wire
 
-_FAULT_TEXT_BYTES = 48
+_TEXT_BYTES = wire.FAULT_TEXT_BYTES - 1  # a zero follows
 
 
 class Health:
@@ -10,7 +10,7 @@ class Health:
         self.flags = 0
         self.frames = self.overflowed = self.refused = self.late = self.faults = 0
         self.tables_crc = bytes(4)
-        self.status = bytearray(wire.STATUS_BYTES + _FAULT_TEXT_BYTES)
+        self.status = bytearray(wire.LONG_STATUS_BYTES)
 
     def set(self, flag: int, on: object = True) -> None:
         self.flags = self.flags | flag if on else self.flags & ~flag
@@ -19,7 +19,7 @@ class Health:
         self.flags |= flag
         self.faults += 1
         try:
-            text = repr(error).encode() + bytes(_FAULT_TEXT_BYTES)
-            self.status[wire.STATUS_BYTES :] = text[:_FAULT_TEXT_BYTES]
+            text = repr(error).encode() + bytes(_TEXT_BYTES)
+            self.status[wire.STATUS_BYTES : wire.STATUS_BYTES + _TEXT_BYTES] = text[:_TEXT_BYTES]
         except MemoryError:
             pass  # the flag and the count still tell

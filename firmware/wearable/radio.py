@@ -188,20 +188,32 @@ class Radio:
         connection = self._connection
         if connection is None or not self._trusted:
             return False
-        until_ms = self._rest_until_ms
-        if until_ms is not None:
-            # The upper bound is for a rest that ended so long ago that the ticks have wrapped.
-            if 0 < ticks_diff(until_ms, ticks_ms()) <= _LONG_REST_MS:
-                return False
-            self._rest_until_ms = None
+        if self._rest_until_ms is not None and self._resting():
+            return False
+        self._to, self._to_handle = connection, self._handles[characteristic]
+        return self._send(data)
+
+    def _send(self, data: Any) -> bool:
+        """With a `try`, only a method of two locals has a frame that fits the stack."""
         try:
-            self._ble.gatts_notify(connection, self._handles[characteristic], data)
+            self._ble.gatts_notify(self._to, self._to_handle, data)
         except OSError:  # ENOMEM, mostly
-            refused = self._health.refused = (self._health.refused + 1) & 0xFFFFFFF
-            rest_ms = _REST_MS if refused % _LONG_REST_EVERY else _LONG_REST_MS
-            self._rest_until_ms = ticks_add(ticks_ms(), rest_ms)
+            self._rest()
             return False
         return True
+
+    def _rest(self) -> None:
+        refused = self._health.refused = (self._health.refused + 1) & 0xFFFFFFF
+        rest_ms = _REST_MS if refused % _LONG_REST_EVERY else _LONG_REST_MS
+        self._rest_until_ms = ticks_add(ticks_ms(), rest_ms)
+
+    def _resting(self) -> bool:
+        until_ms = self._rest_until_ms
+        # The upper bound is for a rest that ended so long ago that the ticks have wrapped.
+        if until_ms is not None and 0 < ticks_diff(until_ms, ticks_ms()) <= _LONG_REST_MS:
+            return True
+        self._rest_until_ms = None
+        return False
 
     def heartbeat(self, rr_ms: int) -> None:
         """The standard Heart Rate Measurement, with one RR interval in 1/1024 s."""

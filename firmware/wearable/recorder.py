@@ -15,7 +15,8 @@ _BLOCK_MS = 1000  # what a power cut can take, besides the write it interrupts
 _FULL_RETRY_MS = 10_000
 _SAMPLES_END = 392  # leaves room for six events
 _FEWEST = 16
-_MOST = 128
+_WORTH_A_CALL = 48
+_MOST = 256
 
 
 class Recorder:
@@ -59,7 +60,7 @@ class Recorder:
             self._write()
         else:
             due = ticks_diff(now_ms, self._started_ms) >= _BLOCK_MS
-            if due or ring.head - packer.next >= _FEWEST:
+            if due or ring.head - packer.next >= _WORTH_A_CALL:
                 full = packer.add(ring.samples, min(ring.head, packer.next + _MOST))
                 if full or (due and ring.head - packer.next < _FEWEST):
                     self._write()

@@ -8,7 +8,7 @@ from time import sleep_ms, ticks_diff, ticks_ms  # type: ignore[attr-defined]
 
 from machine import SPI, Pin
 
-from ecgcore.codec import crc16
+from ecgcore.codec import copy, crc16
 
 # What `start` returns when the card is not ready: each is the errno that says so.
 ENODEV = 19
@@ -16,6 +16,7 @@ EAGAIN = 11
 _EIO = 5
 
 _SECTOR_BYTES = 512
+_PIECE_BYTES = 128  # no timer callback runs during a transfer, and this one takes 0.3 ms
 _IOCTL_BLOCK_SIZE = 5
 _STARTING_HZ = 400_000
 _WORKING_HZ = 4_000_000  # slow enough for jumper wires, and a sector still takes only 1 ms
@@ -47,6 +48,7 @@ class SDCard:
             miso=Pin(settings["card_miso_pin"], Pin.IN, Pin.PULL_UP),
         )
         self._frame, self._crc, self._byte = bytearray(6), bytearray(2), bytearray(1)
+        self._piece = bytearray(_PIECE_BYTES)
         self._hz = self._shift = self._began_ms = self._woken_ms = self._spent_ms = 0
         self._waking = self._modern = False
 
@@ -147,7 +149,9 @@ class SDCard:
         if self._wait(False) != 0xFE:
             return False
         crc = self._crc
-        self._spi.readinto(data, 0xFF)
+        for at in range(0, _SECTOR_BYTES, _PIECE_BYTES):
+            self._spi.readinto(self._piece, 0xFF)
+            copy(data, at, self._piece, 0, _PIECE_BYTES, 0)
         self._spi.readinto(crc, 0xFF)
         return crc16(data, 0, _SECTOR_BYTES, 0) == crc[0] << 8 | crc[1]
 
@@ -155,7 +159,9 @@ class SDCard:
         crc = crc16(data, 0, _SECTOR_BYTES, 0)
         self._crc[0], self._crc[1] = crc >> 8, crc & 0xFF
         self._spi.write(b"\xff\xfe")
-        self._spi.write(data)
+        for at in range(0, _SECTOR_BYTES, _PIECE_BYTES):
+            copy(self._piece, 0, data, at, _PIECE_BYTES, 0)
+            self._spi.write(self._piece)
         self._spi.write(self._crc)
         return self._next() & 0x1F == _ACCEPTED and self._wait(True) == 0xFF
 

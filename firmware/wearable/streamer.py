@@ -11,7 +11,9 @@ from wearable.ring import SAMPLES, Ring
 
 # Slicing would allocate, so a live frame has one of these few sizes. 7 fills MTU 23; 119, MTU 247.
 _COUNTS = b"\x01\x02\x03\x04\x05\x06\x07\x0f\x1f\x3f\x77"
+_EVERY_COUNT = 7
 _MOST_FRAMES_A_TICK = 16
+_FEWEST_PACKED = 48  # fewer are not worth a call
 _MOST_PACKED_A_TICK = 256
 
 
@@ -49,10 +51,33 @@ class Streamer:
         )
         return self._radio.notify(wire.CONTROL, self._notice)
 
+    # What runs every tick is cut into methods whose frames fit 11 words, and so the stack.
+
     def poll(self, _now_ms: int) -> None:
-        radio, ring = self._radio, self._ring
-        if self._link != radio.link:
+        ring = self._ring
+        if self._link != self._radio.link:
             return
+        # Samples that come meanwhile wait for the next tick, or each would get a frame to itself.
+        head = ring.head
+        in_step = self._event == ring.event_count and head - self._index <= SAMPLES
+        if (self._announce or not in_step) and not self._catch_up():
+            return
+        frames = 0
+        while self._index < head and frames < _MOST_FRAMES_A_TICK:
+            count = self._send(head - self._index)
+            self._index += count
+            if not count:
+                break
+            frames += 1
+            if ring.head - self._index > SAMPLES:
+                break
+        self._health.frames = (self._health.frames + frames) & 0xFFFFFFF
+        if ring.ended and self._index == ring.head and self._tell(wire.END):
+            self.stop()
+
+    def _catch_up(self) -> bool:
+        """Skip what has been overwritten, and send what goes before samples. False if refused."""
+        ring = self._ring
         index = ring.reach(self._index)
         if index != self._index and not self._sealed:
             self._health.overflowed += index - self._index
@@ -60,41 +85,39 @@ class Streamer:
         self._event = ring.reach_event(self._event)
         if self._announce:
             if not self._tell(wire.POSITION):
-                return
+                return False
             self._announce = False
         while self._event < ring.event_count:
             ring.copy_events(self._small, 0, self._event, 1)
-            if not radio.notify(wire.EVENTS, self._small):
-                return
+            if not self._radio.notify(wire.EVENTS, self._small):
+                return False
             self._event += 1
-        for _ in range(_MOST_FRAMES_A_TICK):
-            count = self._send() if ring.head > self._index else 0
-            if not count:
-                break
-            self._index += count
-            self._health.frames = (self._health.frames + 1) & 0xFFFFFFF
-            if ring.reach(self._index) != self._index:
-                break
-        if ring.ended and self._index == ring.head and self._tell(wire.END):
-            self.stop()
+        return True
 
-    # Each of these sends at most one frame, and returns the samples in it.
+    # Each of these sends at most one frame of the samples waiting, and returns those in it.
 
-    def _send_live(self) -> int:
-        ring, index = self._ring, self._index
-        most = min(ring.head - index, (self._radio.payload_bytes - wire.RAW_HEAD_BYTES) // 2)
-        size = min(most, len(_COUNTS)) - 1
-        while _COUNTS[size] > most:
-            size -= 1
-        count = _COUNTS[size]
-        struct.pack_into(wire.RAW_HEAD_LAYOUT, self._frame, 0, wire.RAW, index)
-        start = 2 * (index % SAMPLES)
-        copy(self._frame, wire.RAW_HEAD_BYTES, ring.sample_bytes, start, 2 * count, 2 * SAMPLES)
+    def _send_live(self, count: int) -> int:
+        size = count - 1
+        if count > _EVERY_COUNT:
+            count = min(count, (self._radio.payload_bytes - wire.RAW_HEAD_BYTES) // 2)
+            size = len(_COUNTS) - 1
+            while _COUNTS[size] > count:
+                size -= 1
+            count = _COUNTS[size]
+        struct.pack_into(wire.RAW_HEAD_LAYOUT, self._frame, 0, wire.RAW, self._index)
+        copy(
+            self._frame,
+            wire.RAW_HEAD_BYTES,
+            self._ring.sample_bytes,
+            self._index % SAMPLES * 2,
+            count * 2,
+            2 * SAMPLES,
+        )
         return count if self._radio.notify(wire.MEASUREMENT, self._views[size]) else 0
 
-    def _send_thesis(self) -> int:
+    def _send_thesis(self, count: int) -> int:
         ring, index = self._ring, self._index
-        count = min(ring.head - index, 2)
+        count = min(count, 2)
         if count < 2 and not ring.drained:
             return 0
         bias = ring.info[wire.INFO_SIGNED_AT] << 15
@@ -102,7 +125,7 @@ class Streamer:
         struct.pack_into("<HH", self._frame, 0, ring.samples[index % SAMPLES] ^ bias, second ^ bias)
         return count if self._radio.notify(wire.MEASUREMENT, self._view) else 0
 
-    def _send_packed(self) -> int:
+    def _send_packed(self, count: int) -> int:
         ring, packer = self._ring, self._packer
         if not self._packing:
             self._packing = True
@@ -111,7 +134,11 @@ class Streamer:
                 self._view = memoryview(self._frame)[:size]
             packer.begin(self._index, wire.PACKED_HEAD_BYTES, size)
         if not self._sealed:
-            full = packer.add(ring.samples, min(ring.head, packer.next + _MOST_PACKED_A_TICK))
+            if self._index + count - packer.next < _FEWEST_PACKED and not ring.drained:
+                return 0
+            full = packer.add(
+                ring.samples, min(self._index + count, packer.next + _MOST_PACKED_A_TICK)
+            )
             last = ring.drained and packer.next == ring.head
             # A flat line would take longer to fill a frame than the ring can wait.
             if not (full or last or packer.next - packer.first >= SAMPLES // 2):

@@ -35,6 +35,10 @@ class Transfer:
         return total
 
     def poll(self, _now_ms: int) -> None:
+        if self._rest is not None or self._file is not None:
+            self._go_on()
+
+    def _go_on(self) -> None:
         radio = self._radio
         for _ in range(_MOST_A_TICK):
             if not (self._rest or self._blocks):

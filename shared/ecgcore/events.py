@@ -29,6 +29,7 @@ A measurement of the average beat is up to three rows, whose index is its last b
 """
 
 from array import array
+from typing import Any
 
 MISSING = 0x8000
 ABSENT = -32768
@@ -99,3 +100,16 @@ MOTION = QUALITY_NAMES.index("motion")
 
 def new_outbox(rows: int = MIN_OUTBOX_ROWS) -> "array[int]":
     return array("i", bytes(4 * (1 + ROW * rows)))
+
+
+def zeros(words: int, kept: "list | None") -> Any:
+    """A detector's large state. A board passes one `kept` to each detector that it builds, which
+    so takes over the last one's: a used heap may have no gap for another, and would grow."""
+    if kept is None:
+        return array("i", bytes(4 * words))
+    if not kept:
+        kept.append(array("i", range(words)))  # from `bytes` it would take twice the room
+    state = kept[0]
+    for at in range(words):
+        state[at] = 0
+    return state

@@ -59,9 +59,15 @@ BLOCK_BYTES = 512
 RAW_BLOCK_SAMPLES = (BLOCK_BYTES - BLOCK_HEAD_BYTES) // 2
 
 # Version, profile, flags, MTU, then segment, samples, events, frames, overflowed samples, refused
-# notifications, late samples, faults, the tables' CRC and free heap. The last fault's text follows.
+# notifications, late samples, faults, the tables' CRC and Python's free heap.
 STATUS_LAYOUT = "<BBHH8I4sI"
 STATUS_BYTES = 46
+# Then the last fault's text, which ends in a zero; then the system's free memory, which release
+# 0.1.0 neither sends nor reads.
+FAULT_TEXT_BYTES = 48
+SYSTEM_FREE_LAYOUT = "<I"
+SYSTEM_FREE_AT = STATUS_BYTES + FAULT_TEXT_BYTES
+LONG_STATUS_BYTES = SYSTEM_FREE_AT + 4
 
 NO_CARD = 0x001
 CARD_FULL = 0x002

@@ -14,7 +14,7 @@ LIMITS = {"qtc_ms": 350, "interval_readings": 2}
 def test_the_6_ms_stream_loses_nothing_and_allocates_nothing_while_measuring(tmp_path):
     home, samples = replaying(tmp_path, 62, limits=LIMITS)
     script = [[46_000, "meter", "bytes"], [59_000, "meter"]]
-    run = run_capture(home, Conditions(FLAT_OUT, script=script, heap_kb=2048))
+    run = run_capture(home, Conditions(FLAT_OUT, script=script, heap_kb=4096))
     (received,) = run.segments
     np.testing.assert_array_equal(received.samples(), samples)
     rows = received.rows()

@@ -10,11 +10,13 @@ from ecgwear.board.install import restarting
 from ecgwear.board.remote import Remote
 from ecgwear.board.scripts.kernels import known_answers
 from ecgwear.errors import EcgwearError
+from ecgwear.protocol.status import LEAST_SYSTEM_BYTES
 
 _MOST_KERNEL_LOAD = 0.5  # the radio and the card need the rest
 _LEAST_HEAP_BYTES = 16_000  # for the card's volume, frames and an upload
 _MOST_MISSED = 0.01
 _SLOWEST_WRITE_MS = 1000  # the recorder writes a block a second
+_LESS_MEMORY = "Use smaller tables, and take your own imports out of boot.py."
 
 
 @dataclass(frozen=True)
@@ -67,10 +69,15 @@ def _kernel_time(total_us: dict[str, int], samples: int, rate_hz: int) -> Check:
 
 
 def _heap(free_bytes: int) -> Check:
-    summary = f"{free_bytes:,} bytes, with BLE active and the detector built"
-    remedy = "Use smaller tables, and take your own imports out of boot.py."
+    summary = f"{free_bytes:,} bytes for Python, with BLE active and the detector built"
     passed = free_bytes >= _LEAST_HEAP_BYTES
-    return Check("free_heap", passed, summary, {"bytes": free_bytes}, remedy)
+    return Check("free_heap", passed, summary, {"bytes": free_bytes}, _LESS_MEMORY)
+
+
+def _system_memory(free_bytes: int) -> Check:
+    summary = f"{free_bytes:,} bytes for ESP-IDF, which pairing and the drivers draw on"
+    passed = free_bytes >= LEAST_SYSTEM_BYTES
+    return Check("system_memory", passed, summary, {"bytes": free_bytes}, _LESS_MEMORY)
 
 
 def _sampling(found: dict[str, int]) -> Check:
@@ -111,6 +118,7 @@ def judge(found: dict[str, Any], expected: dict[str, Any], values: dict[str, Any
         _answers(found["answers"], expected),
         _kernel_time(found["kernel_us"], found["answers"]["samples"], values["rate_hz"]),
         _heap(found["free_heap_bytes"]),
+        _system_memory(found["system_free_bytes"]),
         _sampling(found["sampling"]),
         _card(found["card"], needed=values["source"] == "card"),
     ]

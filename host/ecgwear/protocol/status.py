@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from ecgcore import wire
 from ecgwear.protocol.layouts import Malformed
 
+# A guess at what secure pairing and a rebuilt SPI bus take, with room to spare.
+LEAST_SYSTEM_BYTES = 16_000
+
 _PROFILES = wire.PROFILES.split()
 _PROBLEMS = {
     wire.NO_CARD: "there is no card, or it is not FAT32",
@@ -37,6 +40,8 @@ class Status:
     faults: int
     tables_crc: int
     free_heap_bytes: int
+    system_free_bytes: int | None
+    """None from release 0.1.0, whose `free_heap_bytes` includes the system's largest block."""
     last_fault: str
 
 
@@ -45,9 +50,17 @@ def decode_status(data: bytes) -> Status:
         raise Malformed("status of an unknown form")
     _, profile, flags, *counts, crc, free = struct.unpack_from(wire.STATUS_LAYOUT, data)
     mtu, segment, samples, event_count, frames, overflowed, refused, late, faults = counts
+    problems = [text for flag, text in _PROBLEMS.items() if flags & flag]
+    system_free = None
+    if len(data) >= wire.LONG_STATUS_BYTES:
+        (system_free,) = struct.unpack_from(wire.SYSTEM_FREE_LAYOUT, data, wire.SYSTEM_FREE_AT)
+        if system_free < LEAST_SYSTEM_BYTES:
+            problems.append(
+                "the system is short of memory, so pairing may fail: use smaller tables"
+            )
     return Status(
         profile=_PROFILES[profile],
-        problems=tuple(text for flag, text in _PROBLEMS.items() if flags & flag),
+        problems=tuple(problems),
         pairing_open=bool(flags & wire.PAIRING_OPEN),
         recording=bool(flags & wire.RECORDING),
         mtu=mtu,
@@ -61,5 +74,6 @@ def decode_status(data: bytes) -> Status:
         faults=faults,
         tables_crc=int.from_bytes(crc, "little"),
         free_heap_bytes=free,
+        system_free_bytes=system_free,
         last_fault=data[wire.STATUS_BYTES :].split(b"\0")[0].decode(errors="replace"),
     )

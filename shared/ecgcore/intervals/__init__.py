@@ -63,6 +63,7 @@ class MeasuringMonitor:
         fs_mhz: int,
         outbox: ptr32,
         limits: "dict[str, int] | None" = None,
+        kept: "list | None" = None,
     ) -> None:
         check(sections[b"WAVE"], False)
         peaks = sections.get(b"PEAK", sections[b"WAVE"][:0])
@@ -71,7 +72,7 @@ class MeasuringMonitor:
         self.state = s = array("i", bytes(4 * STATE_WORDS))
         others = dict(limits or {})
         write_limits(s, LIMITS, {name: others.pop(name, LIMITS[name][0]) for name in LIMITS})
-        self._monitor = Monitor(sections[b"BEAT"], fs_mhz, outbox, others)
+        self._monitor = Monitor(sections[b"BEAT"], fs_mhz, outbox, others, kept)
         self._waves: ptr8 = view(sections[b"WAVE"], "B")
         self._peaks: ptr8 = view(peaks, "B")
         self._out: ptr32 = view(outbox, "i")

@@ -49,6 +49,7 @@ class Monitor:
         fs_mhz: int,
         outbox: ptr32,
         limits: "dict[str, int] | None" = None,
+        kept: "list | None" = None,
     ) -> None:
         if not 1000 * LOWEST_HZ <= fs_mhz <= 1000 * HIGHEST_HZ:
             raise ValueError("the rate must be %d to %d Hz" % (LOWEST_HZ, HIGHEST_HZ))
@@ -60,7 +61,7 @@ class Monitor:
         self.out = view(outbox, "i")
         self.counts = view(bytearray(LEARNT_LABELS * DICTIONARY_WORDS), "B")
         self.nothing = view(array("H", [events.MISSING] * _FLUSH_SAMPLES), "H")
-        self.state = s = view(array("i", bytes(4 * STATE_WORDS)), "i")
+        self.state = s = view(events.zeros(STATE_WORDS, kept), "i")
         s[FS_MHZ] = fs_mhz
         s[SECOND] = (fs_mhz + 500) // 1000
         s[PER_SAMPLE] = (1024 * 1000 * TICK_HZ + fs_mhz // 2) // fs_mhz

@@ -61,6 +61,7 @@ SOUND = {
     "answers": ANSWERS,
     "kernel_us": {"pack": 1_000_000},
     "free_heap_bytes": 30_000,
+    "system_free_bytes": 30_000,
     "sampling": SAMPLING,
     "card": CARD,
 }
@@ -73,6 +74,7 @@ SOUND = {
         ({"answers": ANSWERS | {"crcs": {}}}, ["known_answers"]),
         ({"kernel_us": {"pack": 1_000_000, "detector": 1_100_000}}, ["kernel_time"]),
         ({"free_heap_bytes": 9000}, ["free_heap"]),
+        ({"system_free_bytes": 1000}, ["system_memory"]),
         ({"sampling": SAMPLING | {"missed": 6}}, ["sampling"]),
         ({"sampling": SAMPLING | {"samples": 0, "missed": 0}}, ["sampling"]),
         ({"card": None}, ["card"]),

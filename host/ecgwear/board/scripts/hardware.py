@@ -13,7 +13,7 @@ import machine
 import vfs
 
 from ecgcore import detectors, events, tables, wire
-from wearable import flash
+from wearable import flash, memory
 from wearable.ring import Ring
 from wearable.sdspi import ENODEV, SDCard
 
@@ -68,14 +68,15 @@ class Sampler:
         }
 
 
-def _record(file: Any, block: bytes) -> None:
+def _record(file: Any, block: memoryview) -> None:
     file.write(block)
     file.flush()  # as the recorder does
 
 
 def _write_and_read(device: SDCard) -> dict:
     watch = Stopwatch()
-    pattern = bytes(range(256)) * 3
+    # Views and one buffer, since garbage would be collected, and that would cost samples.
+    pattern, block = memoryview(bytes(range(256)) * 3), bytearray(wire.BLOCK_BYTES)
     intact = True
     try:
         with open(_SCRATCH, "wb") as writer:
@@ -85,10 +86,8 @@ def _write_and_read(device: SDCard) -> dict:
         with open(_SCRATCH, "rb") as reader:
             for number in range(_CARD_BLOCKS):
                 device.renew()
-                intact &= (
-                    watch.time("read", reader.read, wire.BLOCK_BYTES)
-                    == pattern[number : number + wire.BLOCK_BYTES]
-                )
+                intact &= watch.time("read", reader.readinto, block) == len(block)
+                intact &= block == pattern[number : number + wire.BLOCK_BYTES]
     finally:
         os.remove(_SCRATCH)
     return {
@@ -119,21 +118,24 @@ def _detector(settings: dict, outbox: Any) -> Any:
         return None
     sections = tables.unpack(flash.read(flash.TABLES) or b"")
     fs_mhz = settings["rate_hz"] * 1000
-    return detectors.build(settings["detector"], sections, fs_mhz, outbox, settings["limits"])
+    return detectors.build(settings["detector"], sections, fs_mhz, outbox, settings["limits"], [])
 
 
 def measure(settings: dict, known_answers: Any) -> dict:
-    __import__("wearable.app")  # the whole firmware, so that the heap is as it will be
+    # The imports have loaded the whole firmware, so the heap is much as it will be.
+    gc.threshold(2048)  # type: ignore[attr-defined]  # as main.py does
     bluetooth.BLE().active(True)
     ring, outbox = Ring(), events.new_outbox()
     detector = _detector(settings, outbox)
-    gc.collect()
-    free_bytes = gc.mem_free()  # type: ignore[attr-defined]
+    gc.threshold(-1)  # type: ignore[attr-defined]
+    memory.unload_setup()
+    free_bytes, system_bytes = memory.python_free_bytes(), memory.system_free_bytes()
     del ring
 
     watch = Stopwatch()
     answers = known_answers(detector, outbox, settings["rate_hz"], watch.time)
 
+    gc.collect()
     sampler = Sampler(settings)
     try:
         started_us = ticks_us()
@@ -144,6 +146,7 @@ def measure(settings: dict, known_answers: Any) -> dict:
         sampling = sampler.stop()
     return {
         "free_heap_bytes": free_bytes,
+        "system_free_bytes": system_bytes,
         "answers": answers,
         "kernel_us": watch.total_us,
         "sampling": sampling,

@@ -6,13 +6,14 @@ The flash and the card are plain folders here, so their failures are not simulat
 import builtins
 import gc
 import os
+import select
 import sys
 import time
 from collections.abc import Callable, Iterator
 from types import SimpleNamespace
 from typing import Any
 
-from . import clock
+from . import clock, polling
 
 
 def _ilistdir(path: str) -> Iterator[tuple[str, int, int, int]]:
@@ -38,8 +39,9 @@ def adapt(flash: str, card: str) -> None:
     for name in ("ilistdir", "listdir", "mkdir", "remove", "rename", "stat"):
         setattr(os, name, redirected(getattr(os, name)))
     vars(time).update({k: v for k, v in vars(clock).items() if k.startswith(("ticks_", "sleep_"))})
-    vars(gc)["mem_free"] = lambda: 0
+    vars(gc).update(mem_free=int, threshold=int)
+    vars(select)["poll"] = polling.poll
     modules: dict[str, Any] = sys.modules
-    modules["micropython"] = SimpleNamespace(const=int)
+    modules["micropython"] = SimpleNamespace(const=int, heap_lock=int, heap_unlock=int)
     modules["vfs"] = SimpleNamespace(VfsFat=id, mount=lambda *_: None, umount=lambda _: None)
     sys.path.append(flash)

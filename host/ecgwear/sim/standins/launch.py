@@ -3,7 +3,7 @@
 import json
 import sys
 
-from . import bluetooth, clock, machine
+from . import bluetooth, clock, esp32, machine, polling
 from .sdcard import card
 from .world import world
 
@@ -14,7 +14,9 @@ def power_on(home: str, config: dict) -> None:
     if config["card"]:
         card.image = open(home + "/card.img", "r+b")
     machine.ADC.signal = open(home + "/signal.bin", "rb")
-    sys.modules.update({"machine": machine, "bluetooth": bluetooth})
+    sys.modules.update({"machine": machine, "bluetooth": bluetooth, "esp32": esp32})
+    if sys.implementation.name == "micropython":
+        sys.modules["select"] = polling
 
 
 def boot(home: str) -> None:

@@ -1,7 +1,6 @@
 """Measures the firmware apart from the stand-ins, which call `pause` and `resume` around them."""
 
 import gc
-from time import time_ns
 
 
 def _allocated() -> int:
@@ -9,19 +8,16 @@ def _allocated() -> int:
 
 
 class Meter:
-    """Counts bytes allocated, or time taken: counting bytes is too slow to do both at once."""
+    """Counts the bytes allocated."""
 
     def __init__(self) -> None:
-        self._read = _allocated
         self._on = False
         self._depth = self._mark = self._baseline = self.total = 0
 
-    def start(self, what: str) -> None:
+    def start(self) -> None:
         """Call while paused. Nothing is collected until `stop`, so that no byte is missed."""
         gc.collect()
-        if what == "bytes":
-            gc.disable()
-        self._read = _allocated if what == "bytes" else _microseconds
+        gc.disable()
         self._on, self.total = True, 0
 
     def stop(self) -> None:
@@ -31,12 +27,12 @@ class Meter:
     def pause(self) -> None:
         self._depth += 1
         if self._on and self._depth == 1:
-            self.total += self._read() - self._mark
+            self.total += _allocated() - self._mark
 
     def resume(self) -> None:
         self._depth -= 1
         if self._on and self._depth == 0:
-            self._mark = self._read()
+            self._mark = _allocated()
 
     def zero_heap(self) -> None:
         self._baseline = 0
@@ -46,7 +42,3 @@ class Meter:
         """Live bytes, over those there were before the firmware started."""
         gc.collect()
         return _allocated() - self._baseline
-
-
-def _microseconds() -> int:
-    return time_ns() // 1000

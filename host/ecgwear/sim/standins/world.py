@@ -83,7 +83,7 @@ class World:
         elif name == "report":
             self.channel.tell("report", self._report())
         elif name == "meter":
-            self.meter.start(values[0]) if values else self.meter.stop()
+            self.meter.start() if values else self.meter.stop()
         elif name == "interrupt":
             raise KeyboardInterrupt
         elif name in ("stall", "slow_send", "hang", "exception"):

@@ -1,0 +1,30 @@
+"""The memory of ESP-IDF and of Python, which compete for the same RAM."""
+
+import gc
+import sys
+
+import esp32
+
+
+def unload_setup() -> None:
+    """Give back the heap of the code that only starts things: the settings' checks, and the
+    constructors, which the build keeps apart. Whoever needs it again imports it again."""
+    for name in list(sys.modules):
+        package, _, module = name.partition(".")
+        ours = package == "wearable" or package == "ecgcore"
+        if ours and (module.endswith("_setup") or module.endswith("settings")):
+            delattr(sys.modules[package], module)
+            del sys.modules[name]
+
+
+def system_free_bytes() -> int:
+    """What pairing and the drivers draw on. Asking allocates a little."""
+    return sum([heap[1] for heap in esp32.idf_heap_info(esp32.HEAP_DATA)])
+
+
+def python_free_bytes() -> int:
+    """After a collection. The two walks of the heap hold up the timers for some 10 ms."""
+    gc.collect()
+    # MicroPython counts as its own the system's largest block, which it would take next.
+    largest = max([heap[2] for heap in esp32.idf_heap_info(esp32.HEAP_DATA)])
+    return max(gc.mem_free() - largest, 0)  # type: ignore[attr-defined]
