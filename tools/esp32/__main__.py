@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ecgwear.board import settings
+from ecgwear.board import bundle, settings
 from ecgwear.cli import output
 from ecgwear.errors import EcgwearError
 from tools import esp32
@@ -28,11 +28,18 @@ def _arguments() -> argparse.Namespace:
     return given
 
 
+def _cell(value: Any) -> str:
+    if isinstance(value, tuple):
+        return "; ".join(value)
+    return value if isinstance(value, str) else f"{value:,}"
+
+
 def main() -> None:
     given = _arguments()
     changes = settings.apply({}, given.set)
     tables = given.tables.read_bytes() if given.tables else None
-    with measure.flashed(changes, tables=tables, cycles=given.cycles) as board:
+    firmware = bundle.firmware(measure.ARCHITECTURE, link=not given.profile)  # to keep the names
+    with measure.flashed(changes, None, tables, firmware, given.cycles) as board:
         figures = asdict(measure.listen(board, changes, given.seconds, given.profile))
     shares: dict[str, Any] = {}
     if given.profile:
@@ -40,7 +47,7 @@ def main() -> None:
     if given.json:
         output.print_json(figures | shares)
         return
-    rows = [[name, v if isinstance(v, str) else f"{v:,}"] for name, v in figures.items()]
+    rows = [[name, _cell(v)] for name, v in figures.items()]
     output.table("In qemu, not on a board", ["Figure", "Value"], rows)
     for name, found in shares.items():
         output.table(None, [name, "Instructions"], [[k, f"{v:.1%}"] for k, v in found.items()])

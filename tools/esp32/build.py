@@ -10,16 +10,12 @@ from pathlib import Path
 
 from ecgwear.errors import EcgwearError
 
-PACKAGES = "gcc-xtensa-lx106 picolibc-xtensa-lx106-elf qemu-system-misc make xz-utils"
+_PACKAGES = "gcc-xtensa-lx106 picolibc-xtensa-lx106-elf qemu-system-misc make xz-utils"
 _PROGRAMS = ("xtensa-lx106-elf-gcc", "qemu-system-xtensa", "make", "xz", "apt-get")
 _SUITE = "trixie"  # Debian 12 has no MicroPython
 _VERSION = "1.25.0"
 _KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg"
 _PORT = Path(__file__).with_name("port")
-
-
-def available() -> bool:
-    return all(map(shutil.which, _PROGRAMS))
 
 
 def _run(*command: object, folder: Path | None = None) -> str:
@@ -64,9 +60,9 @@ def _fetch(target: Path) -> None:
 
 def vm() -> Path:
     """The VM's ELF file, built if this port's has not been."""
-    if not available():
-        raise EcgwearError(f"The rig needs Debian, and `apt-get install {PACKAGES}`.")
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ecgwear-esp32"
+    if not all(map(shutil.which, _PROGRAMS)):
+        raise EcgwearError(f"The rig needs Debian, and `apt-get install {_PACKAGES}`.")
+    cache = Path(os.environ.get("ECGWEAR_ESP32_CACHE") or Path.home() / ".cache/ecgwear-esp32")
     cache.mkdir(parents=True, exist_ok=True)
     digest = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(_PORT.iterdir())))).hexdigest()
     source, built = cache / f"micropython-{_VERSION}", cache / f"vm-{_VERSION}-{digest[:12]}.elf"

@@ -50,6 +50,7 @@ class Figures:
     radio_bytes_a_second: int
     faults: int
     last_fault: str
+    problems: tuple[str, ...]
     estimated_ma: float
 
 
@@ -123,6 +124,7 @@ def listen(board: Board, changes: dict[str, Any], seconds: float, profile: bool 
         radio_bytes_a_second=round(radio_bytes),
         faults=status.faults,
         last_fault=status.last_fault,
+        problems=status.problems,
         estimated_ma=battery.milliamperes(
             board.mhz, resting, events_a_second, len(heard) / elapsed_s, radio_bytes, values
         ),
