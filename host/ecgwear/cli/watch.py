@@ -1,7 +1,5 @@
 """Shows a capture in the terminal as it runs, and says what it wrote."""
 
-import asyncio
-import signal
 from collections import Counter
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
@@ -11,6 +9,7 @@ from rich.progress import BarColumn, TextColumn
 
 from ecgcore import events
 from ecgwear.cli import output
+from ecgwear.link import stopping
 from ecgwear.protocol import findings
 from ecgwear.protocol.stream import Event, Health, Item, Listener, Samples, Segment
 from ecgwear.records.capture_writer import Captured, CaptureWriter
@@ -118,17 +117,9 @@ async def listening(
 
 
 def until_stopped(work: Coroutine[Any, Any, None]) -> None:
-    """Run to its end, or to Ctrl-C or SIGTERM, which let it tidy up."""
-
-    async def main() -> None:
-        task = asyncio.current_task()
-        assert task
-        with suppress(NotImplementedError):  # Windows
-            asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
-        await work
-
-    with suppress(KeyboardInterrupt, asyncio.CancelledError):
-        asyncio.run(main())
+    """Run to its end, or to Ctrl-C, SIGTERM or SIGHUP, which let it tidy up."""
+    with suppress(KeyboardInterrupt):
+        stopping.run(work)
 
 
 def summary(written: list[Captured], health: Health) -> dict[str, Any]:

@@ -11,9 +11,10 @@ from pathlib import Path
 from ecgcore import wire
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.link.assembler import Assembler, decode_notice
-from ecgwear.link.connection import Connection, LinkLost, Refused, connect
+from ecgwear.link.connection import Connection, Refused, connect
+from ecgwear.link.failures import LinkLost, StaleBond, Unreachable
 from ecgwear.link.host_detector import with_detection
-from ecgwear.link.radio import NotInRange, Radio
+from ecgwear.link.radio import Radio
 from ecgwear.link.recovery import Recovery
 from ecgwear.protocol.layouts import Malformed, decode_info
 from ecgwear.protocol.status import Status
@@ -34,19 +35,23 @@ class _Session:
         self._connections = self._lost_before = self._recovered_before = 0
 
     async def run(self) -> None:
-        failures = 0
+        failures, warned = 0, False
         while True:
             try:
                 async with connect(self._radio) as connection:
                     if await self._start(connection):
                         await self._attend(connection)
                     return
-            except (LinkLost, NotInRange) as error:
+            except (LinkLost, Unreachable) as error:
                 failures += 1
                 if not self._assembler and (
-                    isinstance(error, NotInRange) or failures >= _FIRST_TRIES
+                    isinstance(error, Unreachable) or failures >= _FIRST_TRIES
                 ):
                     raise
+                # The edge of the range can look like a stale bond, so the capture goes on trying.
+                if isinstance(error, StaleBond) and not warned:
+                    warned = True
+                    warn(str(error))
                 self._report(connected=False)
                 await asyncio.sleep(_RETRY_S)
 

@@ -11,6 +11,8 @@ from bleak.exc import BleakError, BleakGATTProtocolError, BleakGATTProtocolError
 
 from ecgcore import wire
 from ecgwear.errors import EcgwearError
+from ecgwear.link import failures
+from ecgwear.link.failures import LinkLost, StaleBond
 from ecgwear.link.radio import Found, Radio
 from ecgwear.protocol.layouts import Malformed
 from ecgwear.protocol.status import Status, decode_status
@@ -19,6 +21,7 @@ _T = TypeVar("_T")
 
 _TIMEOUT_S = 30
 _BUFFER_WAIT_S = 0.01
+_STALE_DROPS = 3
 _TRUST_TRIES = 8
 _TRUST_WAIT_S = 0.25
 _RESULTS = {
@@ -29,15 +32,14 @@ _RESULTS = {
 }
 
 
-class LinkLost(EcgwearError):
-    def __init__(self) -> None:
-        super().__init__("The link to the board dropped. Move closer, and try again.")
-
-
 class Refused(EcgwearError):
     def __init__(self, result: int) -> None:
         super().__init__(f"The board refused: {_RESULTS.get(result, f'code {result}')}.")
         self.result = result
+
+
+class _Rebuffed(LinkLost):
+    """The link came up, and dropped before the board trusted it."""
 
 
 async def _insist(step: Callable[[], Awaitable[_T]]) -> _T:
@@ -53,18 +55,20 @@ async def _insist(step: Callable[[], Awaitable[_T]]) -> _T:
 
 class Connection:
     def __init__(self, radio: Radio, board: Found) -> None:
-        self.board = board
+        self._radio, self.board = radio, board
         self.packets: list[tuple[int, bytes]] = []
         """The stream's notifications, by characteristic, until someone takes them."""
         self.lost = asyncio.get_running_loop().create_future()
         self._client = radio.client(board, self._dropped)
+        self._connecting = False
         self._one_at_a_time = asyncio.Lock()
         self._token = 0
         self._replies: asyncio.Queue[bytes] = asyncio.Queue()
         self._transfer = asyncio.StreamReader()
 
     def _dropped(self) -> None:
-        if not self.lost.done():
+        # BlueZ reports a false start as a dropped link, and bleak then tries again by itself.
+        if not (self._connecting or self.lost.done()):
             self.lost.set_result(None)
 
     async def _remote(self, step: Awaitable[_T]) -> _T:
@@ -77,14 +81,33 @@ class Connection:
             if task.done() and not task.cancelled():
                 return task.result()
         except (BleakError, OSError, EOFError) as error:
-            raise LinkLost from error
+            raise LinkLost(error) from error
         finally:
             task.cancel()
         raise LinkLost
 
+    async def _connect(self) -> None:
+        """Not in a task of its own: if it is cancelled, bleak must end the link before `close`."""
+        self._connecting = True
+        try:
+            async with asyncio.timeout(_TIMEOUT_S):
+                await self._client.connect()
+        finally:
+            self._connecting = False
+        if not self._client.is_connected:
+            raise _Rebuffed
+
     async def open(self) -> None:
-        await self._remote(self._client.connect())
-        await self._gain_trust()
+        try:
+            # Pairing can start at any moment: the board asks for it, and so does a refused read.
+            async with self._radio.ready_to_pair(self.board):
+                await self._connect()
+                await self._gain_trust()
+        except (BleakError, OSError, EOFError) as error:
+            if failures.says_bond_is_gone(error):
+                raise StaleBond(self.board.name, self.board.address, error, sure=True) from error
+            lost = _Rebuffed if "disconnected" in str(error) else LinkLost
+            raise failures.of_adapter(error) or lost(error) from error
         # Subscribe before any START: the board cannot see subscriptions, and would not wait.
         for number in (wire.MEASUREMENT, wire.EVENTS, wire.CONTROL, wire.TRANSFER):
             subscribe = partial(self._client.start_notify, wire.UUID % number, self._router(number))
@@ -99,11 +122,13 @@ class Connection:
     async def _gain_trust(self) -> None:
         """Only a bonded central may read the status of a secure board."""
         for attempt in range(_TRUST_TRIES):
-            with suppress(LinkLost):
+            try:
                 await self.status()
                 return
+            except LinkLost as failure:
+                refusal = failure.error
             if self.lost.done():
-                raise LinkLost
+                raise _Rebuffed(refusal)
             if attempt == 0:
                 # macOS has no such call, and pairs by itself when a read is refused.
                 with suppress(LinkLost, NotImplementedError):
@@ -113,7 +138,7 @@ class Connection:
         raise EcgwearError(
             f"{self.board.name} is not bonded with this computer. Press its BOOT button and try "
             "again within two minutes. If its bonds were cleared, first remove it from this "
-            "computer's Bluetooth settings."
+            f"computer's Bluetooth settings.{failures.quoted(refusal)}"
         )
 
     def _router(self, number: int) -> Callable[[Any, bytearray], None]:
@@ -135,6 +160,8 @@ class Connection:
 
     async def read_standard(self, uuid: str) -> bytes | None:
         """A standard characteristic, if the board has it."""
+        if self.lost.done():  # and bleak has forgotten the services
+            raise LinkLost
         return await self._read(uuid) if self._client.services.get_characteristic(uuid) else None
 
     async def status(self) -> Status:
@@ -184,11 +211,28 @@ class Connection:
             return await self._remote(self._piece())
 
 
+async def _open(radio: Radio) -> Connection:
+    """On Linux and Windows a stale bond shows only as a link that drops at once, every time."""
+    drops = 0
+    while True:
+        board = await radio.find()
+        connection = Connection(radio, board)
+        try:
+            await connection.open()
+            return connection
+        except BaseException as failure:
+            await connection.close()
+            if not (isinstance(failure, _Rebuffed) and radio.may_hold_bond(board)):
+                raise
+            drops += 1
+            if drops == _STALE_DROPS:
+                raise StaleBond(board.name, board.address, failure.error, sure=False) from failure
+
+
 @asynccontextmanager
 async def connect(radio: Radio) -> AsyncIterator[Connection]:
-    connection = Connection(radio, await radio.find())
+    connection = await _open(radio)
     try:
-        await connection.open()
         yield connection
     finally:
         await connection.close()

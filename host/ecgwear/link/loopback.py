@@ -42,7 +42,7 @@ def _text(uuid: UUID) -> str:
 
 
 @contextmanager
-def _as_bleak_errors() -> Iterator[None]:
+def as_bleak_errors() -> Iterator[None]:
     try:
         yield
     except att.ATT_Error as error:
@@ -63,7 +63,7 @@ async def _power_on(port: int) -> tuple[Transport, Device]:
         mitm=False, identity_address_type=PairingConfig.AddressType.RANDOM
     )
     try:
-        with _as_bleak_errors():
+        with as_bleak_errors():
             await device.power_on()
     except BaseException:
         _hang_up(transport)
@@ -84,7 +84,7 @@ class Scanner(BaseBleakScanner):
     async def start(self) -> None:
         self._transport, device = await _power_on(self._port)
         device.on(device.EVENT_ADVERTISEMENT, self._heard)
-        with _as_bleak_errors():
+        with as_bleak_errors():
             await device.start_scanning(active=False)
 
     async def stop(self) -> None:
@@ -134,7 +134,7 @@ class Client(BaseBleakClient):
         device.keystore = JsonKeyStore(filename=str(bond_file(self.address)))
         device.on(device.EVENT_FLUSH, self._dropped)  # the simulator has gone
         try:
-            with _as_bleak_errors():
+            with as_bleak_errors():
                 async with asyncio.timeout(self._timeout):
                     connection = await device.connect(hci.Address(self.address))
                     self._connection = connection
@@ -165,7 +165,7 @@ class Client(BaseBleakClient):
 
     async def pair(self, *_: Any, **__: Any) -> None:
         """Encrypt with the bond's key if both sides have it, else pair afresh."""
-        with _as_bleak_errors():
+        with as_bleak_errors():
             with suppress(BaseBumbleError):
                 await self._link().encrypt()
             if not self._link().is_encrypted:
@@ -175,11 +175,11 @@ class Client(BaseBleakClient):
         bond_file(self.address).unlink(missing_ok=True)
 
     async def _read(self, handle: int) -> bytearray:
-        with _as_bleak_errors():
+        with as_bleak_errors():
             return bytearray(await self._link().gatt_client.read_value(handle))
 
     async def _write(self, handle: int, data: Any, response: bool) -> None:
-        with _as_bleak_errors():
+        with as_bleak_errors():
             await self._link().gatt_client.write_value(handle, bytes(data), response)
 
     async def read_gatt_char(self, characteristic: BleakGATTCharacteristic, **_: Any) -> bytearray:
@@ -199,11 +199,11 @@ class Client(BaseBleakClient):
     async def start_notify(
         self, characteristic: BleakGATTCharacteristic, callback: NotifyCallback, **_: Any
     ) -> None:
-        with _as_bleak_errors():
+        with as_bleak_errors():
             await self._link().gatt_client.subscribe(
                 characteristic.obj, lambda value: callback(bytearray(value))
             )
 
     async def stop_notify(self, characteristic: BleakGATTCharacteristic) -> None:
-        with _as_bleak_errors():
+        with as_bleak_errors():
             await self._link().gatt_client.unsubscribe(characteristic.obj)

@@ -11,8 +11,10 @@ from typing import Any, TypeVar
 from ecgcore import settings, wire
 from ecgwear.board.settings import NO_BUTTON, apply
 from ecgwear.errors import EcgwearError, warn
-from ecgwear.link.connection import Connection, LinkLost, Refused, connect
-from ecgwear.link.radio import NotInRange, Radio
+from ecgwear.link import stopping
+from ecgwear.link.connection import Connection, Refused, connect
+from ecgwear.link.failures import LinkLost, StaleBond, Unreachable
+from ecgwear.link.radio import Radio
 from ecgwear.protocol.status import Status
 
 _T = TypeVar("_T")
@@ -31,7 +33,7 @@ def visit(device: str | None, work: Work[_T]) -> _T:
         async with connect(Radio(device)) as connection:
             return await work(connection)
 
-    return asyncio.run(run())
+    return stopping.run(run())
 
 
 def change(device: str | None, work: Work[None] | None, tell: Callable[[str], None]) -> Status:
@@ -46,7 +48,7 @@ def change(device: str | None, work: Work[None] | None, tell: Callable[[str], No
             await reboot(connection)
         return await status_after_boot(radio)
 
-    return asyncio.run(run())
+    return stopping.run(run())
 
 
 async def describe(connection: Connection) -> dict[str, Any]:
@@ -122,7 +124,9 @@ async def status_after_boot(radio: Radio) -> Status:
         try:
             async with connect(radio) as connection:
                 return await connection.status()
-        except (LinkLost, NotInRange):
+        except StaleBond:
+            raise
+        except (LinkLost, Unreachable):
             await asyncio.sleep(0.5)
     raise EcgwearError("The board restarted, and has not come back. Run `ecgwear device status`.")
 

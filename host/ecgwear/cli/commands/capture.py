@@ -27,7 +27,10 @@ def scan(
     if json:
         output.print_json({"boards": rows})
     else:
-        output.table(None, ["Name", "Address", "Signal, dBm"], [list(r.values()) for r in rows])
+        cells = [
+            [b.name, b.address, "connected" if b.rssi_dbm is None else b.rssi_dbm] for b in boards
+        ]
+        output.table(None, ["Name", "Address", "Signal, dBm"], cells)
 
 
 @app.command(rich_help_panel=BOARD)

@@ -1,0 +1,1 @@
+"""A stand-in for bluetoothd on a private D-Bus, whose adapter reaches a simulated board."""
