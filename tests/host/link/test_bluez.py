@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from ecgwear.errors import EcgwearError
+from ecgwear.errors import EcgwearError, EcgwearWarning
 from ecgwear.link import manage
 from ecgwear.link.connection import connect
 from ecgwear.link.radio import Radio
@@ -131,6 +131,32 @@ def test_a_stale_bond_is_named_and_its_remedy_works(tmp_path):
             await _status(home)
 
     asyncio.run(go())
+
+
+def test_a_capture_outlasts_a_bond_that_goes_stale(tmp_path):
+    home, samples = replaying(tmp_path, 20)
+    run = Run()
+
+    async def record():
+        async for item in capture(home.address):
+            run.take(item)
+
+    async def go(warned):
+        async with _linux(home, 10) as (bluez, board):
+            recording = asyncio.create_task(record())
+            await _until(lambda: run.segments)
+            board.send("button", 5500)  # which clears the bonds, and lets one be made again
+            await _until(lambda: sum(len(each.values) for each in run.segments[0].runs) > 10 * 360)
+            board.send("outage", 100)
+            await _until(
+                lambda: any(w.category is EcgwearWarning for w in warned) or recording.done()
+            )
+            await bluez.remove(bluez.board)
+            await recording
+
+    with pytest.warns(EcgwearWarning, match="lost its bond") as warned:
+        asyncio.run(go(warned))
+    np.testing.assert_array_equal(run.segments[0].samples(), samples)
 
 
 @pytest.mark.parametrize("method", ["StartDiscovery", "Connect"])
