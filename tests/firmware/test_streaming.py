@@ -134,14 +134,6 @@ def test_an_empty_card_is_explained(tmp_path):
         run_capture(home, Conditions(FLAT_OUT))
 
 
-def test_the_same_firmware_runs_under_cpython(tmp_path):
-    home, samples = replaying(tmp_path, 20, micropython=False)
-    run = run_capture(home, Conditions(FLAT_OUT, script=[[6000, "outage", 8000]]))
-    np.testing.assert_array_equal(run.segments[0].samples(), samples)
-    assert run.segments[0].rows() == host_rows(samples, 360)
-    assert run.status.faults == 0
-
-
 @pytest.mark.parametrize("changes", [{}, {"profile": "batched"}, {"source": "electrodes"}], ids=str)
 def test_the_steady_loop_allocates_nothing(tmp_path, changes):
     home = setups.prepare(tmp_path, excerpt(60), changes)

@@ -17,6 +17,7 @@ from ecgwear.records.card import replay_file
 from ecgwear.records.reader import read
 from ecgwear.records.recording import Recording
 from ecgwear.sim.home import Home
+from ecgwear.sim.warming import warm_kernels
 
 _DEMO_S, _SLOWEST_DEMO = 12, 10
 _WORN_HZ = 1000
@@ -57,6 +58,8 @@ def prepare(
 ) -> Home:
     """A flashed board with `recording` on its card, or at its electrodes if that is its source."""
     home = Home(folder, micropython)
+    if not home.micropython:
+        warm_kernels()
     values = settings.complete(changes or {})
     files = dict(firmware or bundle.firmware(home.architecture))
     files[wire.TABLES_FILE] = bundle.default_tables() if tables is None else tables

@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterator
 from types import SimpleNamespace
 from typing import Any
 
+from ecgcore import tables
+
 from . import clock, polling
 
 
@@ -41,6 +43,9 @@ def adapt(flash: str, card: str) -> None:
     vars(time).update({k: v for k, v in vars(clock).items() if k.startswith(("ticks_", "sleep_"))})
     vars(gc).update(mem_free=int, threshold=int)
     vars(select)["poll"] = polling.poll
+    # numba would compile the detectors again for tables that are read-only, as the host's are not.
+    unpack = tables.unpack
+    vars(tables)["unpack"] = lambda image: unpack(bytearray(image))
     modules: dict[str, Any] = sys.modules
     modules["micropython"] = SimpleNamespace(const=int, heap_lock=int, heap_unlock=int)
     modules["vfs"] = SimpleNamespace(VfsFat=id, mount=lambda *_: None, umount=lambda _: None)
