@@ -24,7 +24,7 @@ LEAST_SYSTEM_BYTES = 30_000
 LARGE_TABLE_BYTES = 16_000
 # Last, as large tables would be: after the radio and the native code have their memory.
 HOG = b"""
-import bluetooth, ecgcore.intervals, wearable.app
+import bluetooth, ecgcore.intervals, ecgcore.monitor, wearable.app
 bluetooth.BLE().active(True)
 hog = [bytearray(4000) for _ in range(10)]
 """
@@ -173,6 +173,7 @@ def test_the_selftest_fails_a_board_that_starves_the_system(hog):
     ):
         board.run(iter([25]))
     found = json.loads(board.printed)
+    assert found["sampling"]["missed"] == 0
     answers = {"samples": 1, "events": 0, "crcs": {}}
     checks = selftest.judge(found | {"answers": answers}, answers, values)
     assert [check.name for check in checks if not check.passed] == ["system_memory"] * bool(hog)

@@ -99,8 +99,7 @@ def _write_and_read(device: SDCard) -> dict:
     }
 
 
-def _card(settings: dict) -> dict | None:
-    device = SDCard(settings)
+def _card(device: SDCard) -> dict | None:
     try:
         if errno := device.start(_UNTIL_IT_GIVES_UP_MS):
             raise OSError(errno)
@@ -135,13 +134,15 @@ def measure(settings: dict, known_answers: Any) -> dict:
     watch = Stopwatch()
     answers = known_answers(detector, outbox, settings["rate_hz"], watch.time)
 
+    device = SDCard(settings)  # which loads its constructor, and so would cost samples later
+    memory.unload_setup()
     gc.collect()
     sampler = Sampler(settings)
     try:
         started_us = ticks_us()
         while ticks_diff(ticks_us(), started_us) < _SAMPLING_US:
             machine.idle()
-        card = _card(settings)
+        card = _card(device)
     finally:
         sampling = sampler.stop()
     return {
