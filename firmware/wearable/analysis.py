@@ -6,7 +6,7 @@ from typing import Any
 
 from micropython import heap_lock, heap_unlock
 
-from ecgcore import detectors, events, tables, wire
+from ecgcore import events, tables, wire
 from wearable import flash
 from wearable.health import Health
 from wearable.indicator import Indicator
@@ -22,7 +22,8 @@ class Analysis:
     def __init__(
         self, settings: dict, health: Health, ring: Ring, radio: Radio, indicator: Indicator
     ) -> None:
-        self._settings, self._health, self._ring = settings, health, ring
+        self._name, self._limits = settings["detector"], settings["limits"]
+        self._health, self._ring = health, ring
         self._radio, self._indicator = radio, indicator
         self._most = _MOST_A_BATCH if settings["profile"] == "batched" else _MOST_A_TICK
         self._outbox = events.new_outbox()
@@ -37,7 +38,7 @@ class Analysis:
             return
         if health.flags & wire.UPLOAD_REFUSED:
             os.remove(flash.NEW_TABLES)
-        if not self._load(flash.TABLES, wire.BAD_TABLES) and settings["detector"] != "off":
+        if not self._load(flash.TABLES, wire.BAD_TABLES) and self._name != "off":
             health.set(wire.BAD_TABLES)
 
     def _load(self, path: str, flag: int) -> bool:
@@ -56,24 +57,25 @@ class Analysis:
         return True
 
     def _build(self) -> None:
-        settings = self._settings
-        name = settings["detector"]
+        from ecgcore import detectors  # here, so that nothing keeps it on the heap afterwards
+        from ecgcore.tables import TableError
+
         self._detector = None
         self._outbox[0] = 0
         self._base = self._position
         self._indicator.clear()
-        if name == "off" or self._sections is None:
+        if self._name == "off" or self._sections is None:
             return
         gc.collect()
         try:
             self._detector = detectors.build(
-                name, self._sections, self._fs_mhz, self._outbox, settings["limits"], self._kept
+                self._name, self._sections, self._fs_mhz, self._outbox, self._limits, self._kept
             )
         except ValueError as error:
-            if isinstance(error, tables.TableError) or not settings["limits"]:
+            if isinstance(error, TableError) or not self._limits:
                 raise
             self._health.fault(error, wire.BAD_SETTINGS)
-            settings["limits"] = {}
+            self._limits = {}
             self._build()
 
     def begin(self, fs_mhz: int) -> int:
@@ -83,7 +85,7 @@ class Analysis:
             self._build()
         except (ValueError, MemoryError) as error:  # such as a rate that it does not take
             self._health.fault(error)
-        return wire.DETECTORS.split().index(self._settings["detector"]) if self._detector else 0
+        return wire.DETECTORS.split().index(self._name) if self._detector else 0
 
     def poll(self, now_ms: int) -> None:
         if self._detector is None:

@@ -43,7 +43,11 @@ class Wearable:
     def __init__(self) -> None:
         health = self.health = Health()
         health.set(wire.WATCHDOG_RESET, machine.reset_cause() == machine.WDT_RESET)
-        settings = self.settings = _load_settings(health)
+        # They take heap, so each part keeps only those that it will need again.
+        settings = _load_settings(health)
+        self._records, self._batched = settings["record"], settings["profile"] == "batched"
+        self._replays = settings["source"] == "card"
+        self._slow = self._batched and settings["rate_hz"] <= _SLOW_CLOCK_TO_HZ
         # The BLE stack takes its memory before the heap has grown into it.
         radio = self.radio = Radio(settings, health)
         ring = self.ring = Ring()
@@ -58,7 +62,7 @@ class Wearable:
         stream: tuple = (control.poll, streamer.poll, control.transfer.poll)
         chores: tuple = (indicator.poll, radio.poll, status.poll, self.recorder.poll, card.poll)
         self.source: Any
-        if settings["source"] == "card":
+        if self._replays:
             from wearable.replay import Replay
 
             self.source = Replay(settings, card, ring)
@@ -74,7 +78,7 @@ class Wearable:
             stream + analyse * (turn % _ANALYSE_EVERY == 0) + chores[turn : turn + 1]
             for turn in range(_TURNS)
         ]
-        if settings["profile"] == "batched":
+        if self._batched:
             self._turns = [stream + analyse, stream + chores]
 
     def begin_segment(self) -> bool:
@@ -86,7 +90,7 @@ class Wearable:
         segment = flash.next_segment(self.card.last_recording(), self.health)
         self.ring.begin(segment, info, self.analysis.begin(self.source.fs_mhz))
         self.radio.publish(wire.INFO, self.ring.info)
-        if self.settings["record"]:
+        if self._records:
             self.recorder.begin()
         self.status.count_memory()
         self.source.start()
@@ -99,16 +103,14 @@ class Wearable:
             machine.reset()
 
     def loop(self, watchdog: Any) -> None:
-        settings = self.settings
-        batched = settings["profile"] == "batched"
-        pace = Pace(batched)
+        pace = Pace(self._batched)
         gc.threshold(-1)  # type: ignore[attr-defined]  # main.py lowered it for the start
         # On the first boot this writes to flash, which would hold up the sampling.
         self.radio.poll(ticks_ms())
-        if settings["source"] == "card":
+        if self._replays:
             self.status.count_memory()
         else:
-            if batched and settings["rate_hz"] <= _SLOW_CLOCK_TO_HZ:
+            if self._slow:
                 machine.freq(_SLOW_CLOCK_HZ)
             self.begin_segment()
         turns, turn = self._turns, 0

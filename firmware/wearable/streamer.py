@@ -24,15 +24,16 @@ class Streamer:
         self._small = bytearray(wire.EVENT_BYTES)
         self._notice = memoryview(self._small)[:15]
         self._link = -1
-        self._packer = Packer(self._frame)
         self._sealed = False
         whole = memoryview(self._frame)
         if profile == "live":
             self._views = [whole[: wire.RAW_HEAD_BYTES + 2 * count] for count in _COUNTS]
             self._send = self._send_live
         else:
-            self._view = whole[: wire.THESIS_FRAME_BYTES]
+            self._view, self._packer = whole[: wire.THESIS_FRAME_BYTES], Packer(self._frame)
             self._send = self._send_thesis if profile == "thesis" else self._send_packed
+        # A boot has one streamer and one profile, so the heap can have the others' code back.
+        del Streamer._send_live, Streamer._send_thesis, Streamer._send_packed
 
     def start(self, index: int, event: int) -> None:
         ring = self._ring

@@ -16,12 +16,15 @@ MAIN = "main.py"
 ESP32 = "xtensawin"
 # All that these hold is written in by the build.
 _WRITTEN_IN = re.compile(r"ecgcore/(helpers|layout|native|wire|\w+/state)\.py")
-# What is always loaded together. The modules left out of the last are loaded only when needed.
+# What is always loaded together. The modules left out of `app` are loaded only when needed.
 _GROUPS = {
     "ecgcore.monitor": r"ecgcore\.monitor\..+",
     "ecgcore.intervals": r"ecgcore\.intervals\..+",
     "wearable.app": r"wearable\.(?!electrodes|replay|stored_settings|upload).+",
+    "wearable.electrodes": r"wearable\.electrodes",
 }
+# These only build a detector, so they are given a name by which the board unloads them.
+_HEADS = _GROUPS | {"ecgcore.detectors" + overlay.SUFFIX: r"ecgcore\.(detectors|events|tables)"}
 _SCRIPTS = Path(__file__).with_name("scripts")
 
 
@@ -69,7 +72,7 @@ def _heads() -> dict[str, str]:
     """The module that each one is linked into."""
     modules = [_module(path) for path in sources() if path != MAIN]
     return {
-        module: next((head for head, of in _GROUPS.items() if re.fullmatch(of, module)), module)
+        module: next((head for head, of in _HEADS.items() if re.fullmatch(of, module)), module)
         for module in modules
     }
 
@@ -85,11 +88,11 @@ def _linked(files: tuple[tuple[str, str], ...]) -> dict[str, str]:
     users = {path.stem: shrink(path.read_text("utf-8")) for path in _SCRIPTS.glob("*.py")}
     users["main"] = texts.pop("main")
     linked = linking.link(texts, _heads(), users)
-    program, overlays = [*linked.values(), *users.values()], {}
+    program = [*linked.values(), *users.values()]
     for head in _GROUPS:
-        path = head.replace(".", "/") + overlay.SUFFIX + ".py"
-        linked[head], overlays[path] = overlay.split(linked[head], head, program)
-    return {path: linked[_module(path)] for path, _ in files if _module(path) in linked} | overlays
+        linked[head], linked[head + overlay.SUFFIX] = overlay.split(linked[head], head, program)
+    paths = {_module(path): path for path, _ in files}
+    return {paths.get(name, name.replace(".", "/") + ".py"): text for name, text in linked.items()}
 
 
 def firmware(architecture: str | None = ESP32, link: bool = True) -> dict[str, bytes]:
@@ -101,7 +104,8 @@ def firmware(architecture: str | None = ESP32, link: bool = True) -> dict[str, b
     files = {MAIN: paths[MAIN].read_bytes()}  # which MicroPython only runs as source
     for name, text in sorted((_linked(tuple(texts.items())) if link else texts).items()):
         if name != MAIN:
-            files[name.removesuffix(".py") + ".mpy"] = _compile(text, name, architecture)
+            # A traceback gives the module's name, which the board holds anyway, and not its path.
+            files[name.removesuffix(".py") + ".mpy"] = _compile(text, _module(name), architecture)
     return files
 
 

@@ -1,7 +1,7 @@
 """Moves a linked module's constructors into a module of their own, which the board can unload.
 
-With them goes all that only they use: checks, tables of limits, messages. A stub is left that
-imports the overlay, so an object can be built at any time. Kernels never move, since a board
+With them goes all that only they use: checks, tables of limits, messages, imports. A stub is left
+that imports the overlay, so an object can be built at any time. Kernels never move, since a board
 cannot free native code.
 """
 
@@ -13,7 +13,12 @@ from ecgwear.board.shrink import short_names, unparse
 
 SUFFIX = "_setup"
 
-_STUB = "def __init__(*_a, **_b):\n from {} import {}\n {}(*_a, **_b)"
+# One serves every class of a module.
+_STUB = """
+def {stub}(self, *_a, **_b):
+    from {overlay} import {table}
+    {table}[type(self)](self, *_a, **_b)
+"""
 
 
 def _walk(nodes: Iterable[ast.AST]) -> Iterator[ast.AST]:
@@ -35,15 +40,15 @@ def _calls(nodes: Iterable[ast.AST], method: str) -> list[ast.Call]:
 
 
 def _take_methods(
-    owner: ast.ClassDef, program: list[ast.Module], overlay: str, fresh: Iterator[str]
-) -> list[ast.stmt]:
-    """The constructor, and each method that only it calls, as plain functions."""
-    moved: list[ast.stmt] = []
+    owner: ast.ClassDef, program: list[ast.Module], stub: str, fresh: Iterator[str]
+) -> list[ast.FunctionDef]:
+    """The constructor, then each method that only it calls, as plain functions."""
+    moved: list[ast.FunctionDef] = []
     for at, method in enumerate(owner.body):
         if isinstance(method, ast.FunctionDef) and method.name == "__init__":
-            method.name = name = next(fresh)
+            method.name = next(fresh)
             moved.append(method)
-            owner.body[at] = ast.parse(_STUB.format(overlay, name, name)).body[0]
+            owner.body[at] = ast.parse(f"__init__ = {stub}").body[0]
     constructors = list(moved)
     for method in [node for node in owner.body if isinstance(node, ast.FunctionDef)]:
         calls = _calls(constructors, method.name)
@@ -62,8 +67,16 @@ def _is_const(node: ast.stmt) -> bool:
     return isinstance(node, ast.Assign) and ast.unparse(node.value).startswith("const(")
 
 
+def _bound(node: ast.stmt) -> set[str | None]:
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        return {alias.asname or alias.name for alias in node.names}
+    return {defined(node)}
+
+
 def _may_move(node: ast.stmt) -> bool:
     """The linker has made private all that no other module needs."""
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        return True
     fixed = isinstance(node, ast.ClassDef) or getattr(node, "decorator_list", None)
     return (defined(node) or "").startswith("_") and not fixed and not _is_const(node)
 
@@ -71,25 +84,27 @@ def _may_move(node: ast.stmt) -> bool:
 def split(source: str, name: str, program: Iterable[str]) -> tuple[str, str]:
     """What stays of module `name`, and its overlay. `program` is every module and script."""
     tree, trees = ast.parse(source), list(map(ast.parse, program))
-    taken = _names([tree]) | set(map(defined, tree.body))
+    taken = _names([tree]) | set(map(defined, tree.body)) | {"_a", "_b"}
     taken |= {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)}
     fresh = (short for short in short_names() if short not in taken)
-    methods = [
-        method
-        for node in tree.body
-        if isinstance(node, ast.ClassDef)
-        for method in _take_methods(node, trees, name + SUFFIX, fresh)
-    ]
+    stub, table = next(fresh), next(fresh)
+    methods: list[ast.stmt] = []
+    constructors = []
+    for node in tree.body:
+        if isinstance(node, ast.ClassDef) and (found := _take_methods(node, trees, stub, fresh)):
+            methods += found
+            constructors.append(f"{node.name}: {found[0].name}")
+    methods += ast.parse(f"{table} = {{{', '.join(constructors)}}}").body
+    tree.body[:0] = ast.parse(_STUB.format(stub=stub, overlay=name + SUFFIX, table=table)).body
     moved = list(filter(_may_move, tree.body))
     while True:
         stays = [node for node in tree.body if node not in moved]
         needed = _names(stays)
-        if not any(defined(node) in needed for node in moved):
+        if not any(_bound(node) & needed for node in moved):
             break
-        moved = [node for node in moved if defined(node) not in needed]
+        moved = [node for node in moved if not _bound(node) & needed]
     constants = list(filter(_is_const, stays))
-    offered = {defined(node) for node in stays if node not in constants}
-    offered |= {a.asname or a.name for node in stays for a in getattr(node, "names", ())}
+    offered = {each for node in stays if node not in constants for each in _bound(node)}
     wanted = [ast.alias(each) for each in sorted(_names(moved + methods)) if each in offered]
     imports: list[ast.stmt] = [ast.ImportFrom(name, wanted, 0)] if wanted else []
     return unparse(ast.Module(stays, [])), unparse(

@@ -84,6 +84,22 @@ def test_an_overlay_has_what_only_constructors_use_and_comes_back_when_needed(ru
         import_module("toy.head").Counter(100)
 
 
+def test_each_class_keeps_its_own_constructor_and_imports_move_with_them(run):
+    source = """
+import math
+class A:
+    def __init__(self):
+        self.value = math.isqrt(49)
+class B:
+    def __init__(self, value=0):
+        self.value = value
+"""
+    stays, moved = overlay.split(source, "toy.head", [source])
+    assert "math" not in stays
+    modules = {"toy": "", "toy.head": stays, "toy.head_setup": moved}
+    assert run(modules, "from toy.head import A, B\nanswer = A().value, B(value=2).value") == (7, 2)
+
+
 def test_a_kernel_never_moves_to_an_overlay():
     source = (
         "@micropython.viper\ndef _k():\n    pass\nclass A:\n    def __init__(self):\n        _k()"
