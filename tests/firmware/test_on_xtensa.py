@@ -92,6 +92,12 @@ def test_fast_sampling_still_takes_a_frame_a_tick(rate_hz, seconds):
     assert found.samples_missed <= 0.001 * found.samples
 
 
+def test_the_streamer_does_not_chase_samples_that_come_while_it_sends():
+    """On a core as slow as any benchmark suggests, where a send outlasts a sample."""
+    found = measure(EVERYTHING | {"rate_hz": 1000}, 3, firmware=firmware(), cycles=3.5)
+    assert 160 < found.frames_a_second < 175
+
+
 def _large_tables(sound=True):
     """The shipped ones, padded in the section that the monitor does not read."""
     sections = {tag: bytes(data) for tag, data in tables.unpack(bundle.default_tables()).items()}
