@@ -7,7 +7,7 @@ from typing import Any
 from micropython import heap_lock, heap_unlock
 
 from ecgcore import events, tables, wire
-from wearable import flash
+from wearable import flash, memory
 from wearable.health import Health
 from wearable.indicator import Indicator
 from wearable.radio import Radio
@@ -97,6 +97,7 @@ class Analysis:
             # Its state cannot be trusted now, so a new detector learns the wearer again.
             self._position = self._ring.head
             self._build()
+            memory.unload_setup()
             raise
         if self._outbox[0]:
             self._hand_on(now_ms)

@@ -20,7 +20,7 @@ from wearable.ring import Ring
 from wearable.status import Status
 from wearable.streamer import Streamer
 
-_TURNS = 6
+_FEWEST_TURNS = 6
 _ANALYSE_EVERY = 3
 # At half the clock, `live` would drop frames, and faster sampling would miss samples.
 _SLOW_CLOCK_HZ = 80_000_000
@@ -76,7 +76,7 @@ class Wearable:
         analyse = (self.analysis.poll,)
         self._turns = [
             stream + analyse * (turn % _ANALYSE_EVERY == 0) + chores[turn : turn + 1]
-            for turn in range(_TURNS)
+            for turn in range(max(len(chores), _FEWEST_TURNS))
         ]
         if self._batched:
             self._turns = [stream + analyse, stream + chores]
@@ -128,7 +128,7 @@ class Wearable:
 
 
 def run() -> None:
-    watchdog = machine.WDT(timeout=_WATCHDOG_MS)
+    watchdog, clock_hz = machine.WDT(timeout=_WATCHDOG_MS), machine.freq()
     try:
         Wearable().loop(watchdog)
     except KeyboardInterrupt:
@@ -136,3 +136,4 @@ def run() -> None:
         machine.WDT(timeout=_WATCHDOG_AT_REPL_MS).feed()
         machine.Timer(0).deinit()
         machine.Timer(1).deinit()
+        machine.freq(clock_hz)  # a soft reset would keep the slow one

@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ecgcore import settings, tables, wire
+from ecgcore import events, settings, tables, wire
 from ecgwear.board import bundle, selftest
 from ecgwear.errors import EcgwearError
 from ecgwear.protocol.layouts import decode_event, decode_frame
 from ecgwear.records.card import for_board
+from ecgwear.records.recording import Recording
 from ecgwear.sim.standins.world import world
 from tests.boards import excerpt
 from tools.esp32.measure import ARCHITECTURE, EVERYTHING, flashed, listen, measure
@@ -98,6 +99,39 @@ def test_the_streamer_does_not_chase_samples_that_come_while_it_sends():
     assert 160 < found.frames_a_second < 175
 
 
+def test_a_detector_built_after_a_fault_gives_its_constructors_back():
+    stall = b"""
+import machine, time
+def stall(timer):
+    timer.deinit()
+    began = time.ticks_ms()
+    while time.ticks_diff(time.ticks_ms(), began) < 2300:
+        pass
+machine.Timer(2).init(period=7000, callback=stall)
+"""
+    found = measure(EVERYTHING | {"rate_hz": 1000}, 6, firmware=_before_main(stall))
+    assert "fell behind" in found.last_fault and found.heap_areas == 2
+    assert found.live_heap_bytes < _measure(1, rate_hz=1000).live_heap_bytes + 1000
+
+
+def test_the_repl_gets_the_full_clock_back():
+    """A soft reset keeps the clock, so `selftest` would time the kernels at half speed."""
+    interrupt = b"""
+import gc, machine, time, wearable.app
+def ticks_ms():
+    if machine.freq() == 80_000_000:
+        raise KeyboardInterrupt
+    return time.ticks_ms()
+wearable.app.ticks_ms = ticks_ms
+"""
+    with (
+        flashed(EVERYTHING | {"profile": "batched"}, firmware=_before_main(interrupt)) as board,
+        pytest.raises(EcgwearError, match="ended"),
+    ):
+        board.run(iter([25]))
+    assert board.mhz == 160 and not board.printed
+
+
 def _large_tables(sound=True):
     """The shipped ones, padded in the section that the monitor does not read."""
     sections = {tag: bytes(data) for tag, data in tables.unpack(bundle.default_tables()).items()}
@@ -145,6 +179,29 @@ def test_two_areas_last_through_segments_uploads_remounts_and_boots():
         np.testing.assert_array_equal(np.concatenate(frames), samples)
         rows = [decode_event(data).row for to, data in heard if to == wire.EVENTS]
         assert rows and rows == host_rows(samples, 360)
+
+
+def test_the_detector_needs_no_heap_at_full_scale():
+    """It runs with the heap locked, where an integer from 2**30 up is a MemoryError."""
+    ecg = excerpt(28).signal  # long enough for a reading of the intervals and peaks
+    ecg = np.interp(ecg, (ecg.min(), ecg.max()), (-32767, 32767)).round()
+    noise = np.random.default_rng(0).integers(-32767, 32768, 4 * 360)
+    rails = np.repeat([32767, -32767] * 10, 72)
+    played = Recording("loud", np.concatenate([ecg, noise, rails]) / 1000, 360, gain=1000)
+    with flashed({}, played, firmware=firmware()) as board:
+        central = board.central
+
+        def steps():
+            yield from central.connect()
+            yield from central.start()
+            yield 30
+            yield from central.await_end()
+            assert central.status().last_fault == ""
+
+        board.run(steps())
+    rows = [decode_event(data).row for to, data in central.heard if to == wire.EVENTS]
+    assert events.PEAK_HEIGHTS in {row[0] for row in rows}
+    assert rows == host_rows(for_board(played)[0].samples, 360, intervals=True)
 
 
 def test_a_third_area_is_seen_by_the_rig_and_named_in_the_status():

@@ -23,9 +23,11 @@ def idle() -> None:
     world.advance(min(world.next_timer_us() - world.now_us, 10_000) + world.take("hang"))
 
 
-def freq(hz: int) -> None:
+def freq(hz: int = 160_000_000) -> int:
+    """Code takes no time here, so the clock is checked and not kept."""
     if hz not in (80_000_000, 160_000_000, 240_000_000):  # the radio needs at least the first
         raise ValueError("invalid frequency")
+    return hz
 
 
 def reset() -> None:
