@@ -35,7 +35,7 @@ def _load_settings(health: Health) -> dict:
     from wearable.stored_settings import load
 
     settings = load(health)
-    memory.unload_setup()
+    memory.unload_setup("settings")  # not the constructors: one of them is running
     return settings
 
 

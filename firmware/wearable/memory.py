@@ -6,13 +6,12 @@ import sys
 import esp32
 
 
-def unload_setup() -> None:
-    """Give back the heap of the code that only starts things: the settings' checks, and the
-    constructors, which the build keeps apart. Whoever needs it again imports it again."""
+def unload_setup(ending: str = "_setup") -> None:
+    """Give back the heap of the modules whose names end so, which only start things. The build
+    keeps the constructors in the default's. Whoever needs one again imports it again."""
     for name in list(sys.modules):
         package, _, module = name.partition(".")
-        ours = package == "wearable" or package == "ecgcore"
-        if ours and (module.endswith("_setup") or module.endswith("settings")):
+        if (package == "wearable" or package == "ecgcore") and module.endswith(ending):
             delattr(sys.modules[package], module)
             del sys.modules[name]
 

@@ -99,6 +99,22 @@ def test_the_streamer_does_not_chase_samples_that_come_while_it_sends():
     assert 160 < found.frames_a_second < 175
 
 
+def test_a_boot_loads_each_module_once():
+    """A second copy beside the first leaves a gap too small for the large buffers."""
+    trace = b"""
+import builtins, sys
+def traced(name, *rest, load=builtins.__import__):
+    if name.endswith("_setup") and name not in sys.modules:
+        print(name)
+    return load(name, *rest)
+builtins.__import__ = traced
+"""
+    with flashed(EVERYTHING, firmware=_before_main(trace)) as board:
+        listen(board, EVERYTHING, 0.1)
+    loaded = board.printed.split()
+    assert "wearable.app_setup" in loaded and len(loaded) == len(set(loaded))
+
+
 def test_a_detector_built_after_a_fault_gives_its_constructors_back():
     stall = b"""
 import machine, time
