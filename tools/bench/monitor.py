@@ -27,8 +27,8 @@ _WARM_UP_S, _COUNTED_S = 300, 12
 _HEAP = """
 import gc, sys
 sys.path.insert(0, inputs["folder"])
-import ecgcore.native, ecgcore.tables
 from ecgcore.events import new_outbox
+from ecgcore.monitor import Monitor
 
 def used():
     gc.collect()
@@ -36,15 +36,13 @@ def used():
 
 outbox = new_outbox()
 start = used()
-from ecgcore.monitor import Monitor
-imported = used()
 monitor = Monitor(memoryview(inputs["table"]), 360000, outbox)
-print(imported - start, used() - imported)
+print(used() - start)
 """
 
 
-def heap_bytes(table: bytes) -> tuple[int, int]:
-    """What the imported .mpy files and a running monitor take of the 64-bit unix port's heap."""
+def state_bytes(table: bytes) -> int:
+    """What a monitor takes of the unix port's heap: nearly all buffers, as large as a board's."""
     core = Path(ecgcore.__file__).parent
     with tempfile.TemporaryDirectory() as folder:
         for source in [*core.glob("monitor/*.py"), *core.glob("[!_]*.py"), core / "__init__.py"]:
@@ -52,8 +50,7 @@ def heap_bytes(table: bytes) -> tuple[int, int]:
             target = Path(folder, name).with_suffix(".mpy")
             target.parent.mkdir(parents=True, exist_ok=True)
             target.write_bytes(compile_module(source, name.as_posix(), "x64"))
-        code, state = unix_port.run(_HEAP, folder=folder, table=table).printed.split()
-    return int(code), int(state)
+        return int(unix_port.run(_HEAP, folder=folder, table=table).printed)
 
 
 def instructions(
@@ -94,7 +91,6 @@ def main() -> None:
     output.table(f"The monitor on the host, {RECORD}", ("", "ms", "Ratio"), rows)
 
     ticks, kernels = instructions(table, samples, fs)
-    code, state = heap_bytes(table)
     counted = _COUNTED_S * fs
     modules = [module for name, module in sys.modules.items() if "ecgcore.monitor." in name]
     costs = {
@@ -103,8 +99,7 @@ def main() -> None:
         "Xtensa instructions in the worst 6 ms tick": max(ticks),
         "Xtensa native code, bytes": xtensa.native_bytes(*modules),
         "Tables, bytes": len(table),
-        "State, bytes of heap": state,
-        "Bytecode and modules, bytes of 64-bit heap": code,
+        "State, bytes of heap": state_bytes(table),
     }
     title = f"The monitor as board code, {_COUNTED_S} s of {RECORD}"
     output.table(title, ("", "Cost"), [(name, f"{cost:,.0f}") for name, cost in costs.items()])
