@@ -62,8 +62,8 @@ RAW_BLOCK_SAMPLES = (BLOCK_BYTES - BLOCK_HEAD_BYTES) // 2
 # notifications, late samples, faults, the tables' CRC and Python's free heap.
 STATUS_LAYOUT = "<BBHH8I4sI"
 STATUS_BYTES = 46
-# Then the last fault's text, which ends in a zero; then the system's free memory, which release
-# 0.1.0 neither sends nor reads.
+# Then the last fault's text, which ends in a zero; then the system's free memory, which older
+# firmware does not send.
 FAULT_TEXT_BYTES = 48
 SYSTEM_FREE_LAYOUT = "<I"
 SYSTEM_FREE_AT = STATUS_BYTES + FAULT_TEXT_BYTES

@@ -41,7 +41,7 @@ class Status:
     tables_crc: int
     free_heap_bytes: int
     system_free_bytes: int | None
-    """None from release 0.1.0, whose `free_heap_bytes` includes the system's largest block."""
+    """None from older firmware, whose `free_heap_bytes` includes the system's largest block."""
     last_fault: str
 
 

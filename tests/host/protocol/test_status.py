@@ -1,4 +1,4 @@
-"""Hosts and firmware of release 0.1.0 and of today read each other's status."""
+"""Hosts and firmware of the 94-byte status and of today's read each other's status."""
 
 import asyncio
 import struct
