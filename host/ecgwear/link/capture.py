@@ -12,7 +12,7 @@ from ecgcore import wire
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.link.assembler import Assembler, decode_notice
 from ecgwear.link.connection import Connection, Refused, connect
-from ecgwear.link.failures import LinkLost, StaleBond, Unreachable
+from ecgwear.link.failures import LinkLost, NotInRange, Unreachable
 from ecgwear.link.host_detector import with_detection
 from ecgwear.link.radio import Radio
 from ecgwear.link.recovery import Recovery
@@ -35,7 +35,7 @@ class _Session:
         self._connections = self._lost_before = self._recovered_before = 0
 
     async def run(self) -> None:
-        failures, warned = 0, False
+        failures, told = 0, set[str]()
         while True:
             try:
                 async with connect(self._radio) as connection:
@@ -48,9 +48,11 @@ class _Session:
                     isinstance(error, Unreachable) or failures >= _FIRST_TRIES
                 ):
                     raise
-                # The edge of the range can look like a stale bond, so the capture goes on trying.
-                if isinstance(error, StaleBond) and not warned:
-                    warned = True
+                # The user may have to act. But an adapter comes back, and the edge of the range
+                # can look like a stale bond, so the capture goes on trying.
+                cause = str(error).partition(". ")[0]
+                if not isinstance(error, LinkLost | NotInRange) and cause not in told:
+                    told.add(cause)
                     warn(str(error))
                 self._report(connected=False)
                 await asyncio.sleep(_RETRY_S)

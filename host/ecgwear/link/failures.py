@@ -43,6 +43,10 @@ class Unreachable(EcgwearError):
     """There is no link to be had, which time may mend."""
 
 
+class NotInRange(Unreachable):
+    """Nothing is wrong with the computer, and no such board is heard."""
+
+
 class StaleBond(Unreachable):
     def __init__(self, name: str, address: str, error: BaseException | None, sure: bool) -> None:
         remove = {

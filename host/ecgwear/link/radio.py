@@ -15,7 +15,7 @@ from bleak.exc import BleakError
 from ecgcore import wire
 from ecgwear.errors import EcgwearError
 from ecgwear.link import failures
-from ecgwear.link.failures import Unreachable
+from ecgwear.link.failures import NotInRange, Unreachable
 
 if sys.platform == "linux":
     from ecgwear.link import bluez
@@ -122,8 +122,8 @@ class Radio:
         self._wanted = boards[0].address
         return boards[0]
 
-    def nothing_found(self) -> Unreachable:
-        return Unreachable(
+    def nothing_found(self) -> NotInRange:
+        return NotInRange(
             f"{f'Board {self._wanted} is not' if self._wanted else 'No board is'} in range. Check "
             "that it has power, has been set up with `ecgwear flash`, and is not connected to "
             f"another device. {failures.INSTEAD}"

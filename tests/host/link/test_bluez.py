@@ -172,6 +172,30 @@ def test_a_busy_adapter_is_named_in_bluezs_words(tmp_path, method):
         asyncio.run(go())
 
 
+def test_a_capture_says_once_why_it_cannot_reconnect_and_goes_on(tmp_path):
+    home, samples = replaying(tmp_path, 20)
+    run = Run()
+
+    async def record():
+        async for item in capture(home.address):
+            run.take(item)
+
+    async def go():
+        async with _linux(home, 10) as (bluez, board):
+            recording = asyncio.create_task(record())
+            await _until(lambda: run.segments)
+            bluez.busy.add("StartDiscovery")
+            board.send("outage", 100)
+            await asyncio.sleep(4)  # several tries
+            bluez.busy.clear()
+            await recording
+
+    with pytest.warns(EcgwearWarning, match="adapter is busy") as warned:
+        asyncio.run(go())
+    assert [w.category for w in warned].count(EcgwearWarning) == 1
+    np.testing.assert_array_equal(run.segments[0].samples(), samples)
+
+
 def test_a_bus_with_no_bluetoothd_on_it(cli):
     ran = cli("scan")
     assert (ran.code, len(ran.err.splitlines())) == (1, 1)
