@@ -43,6 +43,18 @@ THESIS_FRAME_BYTES = 4  # two samples, and no head
 EVENT_LAYOUT = "<BBIIhhhhh"  # version, kind, number, index, five values
 EVENT_BYTES = 20
 
+# The kinds of event that no detector reports. They follow those of `ecgcore.events`.
+TIE = 7
+MARK = 8
+NOTE = 9
+RESTART = 10
+VALUES_BYTES = 10
+TIE_LAYOUT = "<IHhxx"  # seconds since 1970 in UTC, milliseconds, minutes east of UTC
+BY_BUTTON = 0
+BY_CENTRAL = 1
+NOTE_PIECE_BYTES = VALUES_BYTES - 1  # after the piece's number
+MOST_NOTE_PIECES = 16
+
 # Magic, version, source, detector, signed, segment, millihertz, length, baseline, gain, units,
 # lead, name, CRC-16.
 INFO_LAYOUT = "<4sBBBBIIIid8s16s24sH"
@@ -91,12 +103,17 @@ UPLOAD_DATA = 7
 UPLOAD_COMMIT = 8
 REBOOT = 9
 FORGET = 10
+ADD_EVENT = 11
+READ_DIGEST = 12
 
 START_LAYOUT = "<III"  # segment, index, event number
 LIST_LAYOUT = "<I"  # the segment to list after
 LIST_REPLY_LAYOUT = "<II"  # segment, blocks
 READ_LAYOUT = "<IIH"  # segment, first block, blocks
 READ_REPLY_LAYOUT = "<I"  # the recording's blocks
+ADD_EVENT_LAYOUT = "<Bi10s"  # kind, index or NOW, values
+ADD_EVENT_REPLY_LAYOUT = "<II"  # the event's number and index
+NOW = -1
 UPLOAD_BEGIN_LAYOUT = "<BII"  # what, bytes, CRC-32
 UPLOAD_TABLES = 0
 UPLOAD_SETTINGS = 1
