@@ -91,3 +91,9 @@ def inline(function: _F) -> _F:
     register_jitable(forceinline=True, locals=_words(function), **_OPTIONS)(function)
     vars(function)["is_inline"] = True
     return function
+
+
+def setup(method: _F) -> _F:
+    """A method that only starts things. The build moves it to an overlay, so whoever
+    calls it calls `memory.unload_setup` afterwards."""
+    return method

@@ -90,7 +90,7 @@ def _linked(files: tuple[tuple[str, str], ...]) -> dict[str, str]:
     linked = linking.link(texts, _heads(), users)
     program = [*linked.values(), *users.values()]
     for head in _GROUPS:
-        linked[head], linked[head + overlay.SUFFIX] = overlay.split(linked[head], head, program)
+        linked |= overlay.split(linked[head], head, program)
     paths = {_module(path): path for path, _ in files}
     return {paths.get(name, name.replace(".", "/") + ".py"): text for name, text in linked.items()}
 

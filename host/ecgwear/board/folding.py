@@ -126,6 +126,13 @@ class _Fold(ast.NodeTransformer):
         is_view = self._scope.get(getattr(node.func, "id", "")) is view  # the board needs none
         return self.visit(node.args[0]) if is_view else self.generic_visit(node)
 
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        """MicroPython's compiler does not join text, so the board would keep the parts too."""
+        match self.generic_visit(node):
+            case ast.BinOp(ast.Constant(str(left)), ast.Add(), ast.Constant(str(right))):
+                return ast.Constant(left + right)
+        return node
+
 
 def fold(tree: ast.Module, public: bool) -> dict[str, ast.FunctionDef]:
     """Rewrite a module, and return the helpers that it calls.

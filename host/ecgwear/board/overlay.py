@@ -3,21 +3,31 @@
 With them goes all that only they use: checks, tables of limits, messages, imports. A stub is left
 that imports the overlay, so an object can be built at any time. Kernels never move, since a board
 cannot free native code.
+
+Methods marked `@setup` move to a second overlay. They run again at each segment, when the heap has
+no room for the first.
 """
 
 import ast
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 
 from ecgwear.board.linking import defined
 from ecgwear.board.shrink import short_names, unparse
 
 SUFFIX = "_setup"
+_MARKED_SUFFIX = "2" + SUFFIX
 
 # One serves every class of a module.
 _STUB = """
 def {stub}(self, *_a, **_b):
     from {overlay} import {table}
     {table}[type(self)](self, *_a, **_b)
+"""
+_METHOD_STUB = """
+def {method}(self, *_a):
+    from {overlay} import {function}
+    return {function}(self, *_a)
 """
 
 
@@ -46,7 +56,7 @@ def _take_methods(
     moved: list[ast.FunctionDef] = []
     for at, method in enumerate(owner.body):
         if isinstance(method, ast.FunctionDef) and method.name == "__init__":
-            method.name = next(fresh)
+            method.name = stub  # all share one name, since each name takes heap for good
             moved.append(method)
             owner.body[at] = ast.parse(f"__init__ = {stub}").body[0]
     constructors = list(moved)
@@ -59,6 +69,33 @@ def _take_methods(
                 call.func, call.args = ast.Name(method.name), [ast.Name("self"), *call.args]
             owner.body.remove(method)
             moved.append(method)
+    return moved
+
+
+def _take_marked(
+    tree: ast.Module, users: list[ast.AST], overlay: str, fresh: Iterator[str]
+) -> list[ast.stmt]:
+    """The `@setup` methods, as plain functions. Each leaves a stub, unless its name is its own and
+    only the others call it."""
+    classes = [node for node in tree.body if isinstance(node, ast.ClassDef)]
+    methods = [(c, m) for c in classes for m in c.body if isinstance(m, ast.FunctionDef)]
+    marked = [(c, m) for c, m in methods if "setup" in map(ast.unparse, m.decorator_list)]
+    namesakes = Counter(method.name for _, method in methods)
+    moved: list[ast.stmt] = [method for _, method in marked]
+    for owner, method in marked:
+        owner.body.remove(method)
+    for owner, method in marked:
+        old, method.name, method.decorator_list = method.name, next(fresh), []
+        calls = [node for node in _walk(moved) if isinstance(node, ast.Call)]
+        calls = [call for call in calls if getattr(call.func, "attr", None) == old]
+        if namesakes[old] > 1 or _mentions([tree, *moved, *users], old) > len(calls):
+            stub = _METHOD_STUB.format(method=old, overlay=overlay, function=method.name)
+            owner.body += ast.parse(stub).body
+            continue
+        for call in calls:
+            assert isinstance(call.func, ast.Attribute)
+            call.args.insert(0, call.func.value)
+            call.func = ast.Name(method.name)
     return moved
 
 
@@ -81,20 +118,37 @@ def _may_move(node: ast.stmt) -> bool:
     return (defined(node) or "").startswith("_") and not fixed and not _is_const(node)
 
 
-def split(source: str, name: str, program: Iterable[str]) -> tuple[str, str]:
-    """What stays of module `name`, and its overlay. `program` is every module and script."""
+def _overlay(
+    name: str, methods: list[ast.stmt], moved: list[ast.stmt], stays: list[ast.stmt]
+) -> str:
+    """`methods`, after those of `moved` that they use, and an import of what stays in `name`."""
+    own: list[ast.stmt] = []
+    while len(used := [n for n in moved if _bound(n) & _names(own + methods)]) > len(own):
+        own = used
+    constants = list(filter(_is_const, stays))
+    offered = {each for node in stays if node not in constants for each in _bound(node)}
+    offered -= set(map(defined, methods))
+    wanted = [ast.alias(each) for each in sorted(_names(own + methods)) if each in offered]
+    imports: list[ast.stmt] = [ast.ImportFrom(name, wanted, 0)] if wanted else []
+    return unparse(ast.Module(imports + constants + own + methods, []))
+
+
+def split(source: str, name: str, program: Sequence[str]) -> dict[str, str]:
+    """What stays of module `name`, and its overlays, by their names. `program` is every module and
+    script."""
     tree, trees = ast.parse(source), list(map(ast.parse, program))
     taken = _names([tree]) | set(map(defined, tree.body)) | {"_a", "_b"}
     taken |= {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)}
     fresh = (short for short in short_names() if short not in taken)
     stub, table = next(fresh), next(fresh)
-    methods: list[ast.stmt] = []
-    constructors = []
+    constructors: list[ast.stmt] = ast.parse(f"{table} = {{}}").body
     for node in tree.body:
         if isinstance(node, ast.ClassDef) and (found := _take_methods(node, trees, stub, fresh)):
-            methods += found
-            constructors.append(f"{node.name}: {found[0].name}")
-    methods += ast.parse(f"{table} = {{{', '.join(constructors)}}}").body
+            constructors += found + ast.parse(f"{table}[{node.name}] = {stub}").body
+    others = [each for each, text in zip(trees, program, strict=True) if text != source]
+    overlays = {name + SUFFIX: constructors}
+    if marked := _take_marked(tree, [*constructors, *others], name + _MARKED_SUFFIX, fresh):
+        overlays[name + _MARKED_SUFFIX] = marked
     tree.body[:0] = ast.parse(_STUB.format(stub=stub, overlay=name + SUFFIX, table=table)).body
     moved = list(filter(_may_move, tree.body))
     while True:
@@ -103,10 +157,5 @@ def split(source: str, name: str, program: Iterable[str]) -> tuple[str, str]:
         if not any(_bound(node) & needed for node in moved):
             break
         moved = [node for node in moved if not _bound(node) & needed]
-    constants = list(filter(_is_const, stays))
-    offered = {each for node in stays if node not in constants for each in _bound(node)}
-    wanted = [ast.alias(each) for each in sorted(_names(moved + methods)) if each in offered]
-    imports: list[ast.stmt] = [ast.ImportFrom(name, wanted, 0)] if wanted else []
-    return unparse(ast.Module(stays, [])), unparse(
-        ast.Module(imports + constants + moved + methods, [])
-    )
+    texts = {each: _overlay(name, methods, moved, stays) for each, methods in overlays.items()}
+    return texts | {name: unparse(ast.Module(stays, []))}

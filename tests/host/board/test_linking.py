@@ -75,9 +75,8 @@ def test_two_shared_things_of_one_name_stop_the_build():
 
 def test_an_overlay_has_what_only_constructors_use_and_comes_back_when_needed(run):
     linked = linking.link(SOURCES, HEADS, {"script": SCRIPT})
-    stays, moved = overlay.split(linked["toy.head"], "toy.head", [*linked.values(), SCRIPT])
-    assert "most" not in stays and "too many" not in stays
-    modules = linked | {"toy.head": stays, "toy.head_setup": moved}
+    modules = linked | overlay.split(linked["toy.head"], "toy.head", [*linked.values(), SCRIPT])
+    assert "most" not in modules["toy.head"] and "too many" not in modules["toy.head"]
     assert run(modules, linking.redirected(SCRIPT, HEADS)) == (57, 8, 1)
     del sys.modules["toy.head_setup"]
     with pytest.raises(ValueError, match="too many"):
@@ -94,9 +93,8 @@ class B:
     def __init__(self, value=0):
         self.value = value
 """
-    stays, moved = overlay.split(source, "toy.head", [source])
-    assert "math" not in stays
-    modules = {"toy": "", "toy.head": stays, "toy.head_setup": moved}
+    modules = {"toy": ""} | overlay.split(source, "toy.head", [source])
+    assert "math" not in modules["toy.head"]
     assert run(modules, "from toy.head import A, B\nanswer = A().value, B(value=2).value") == (7, 2)
 
 
@@ -104,5 +102,28 @@ def test_a_kernel_never_moves_to_an_overlay():
     source = (
         "@micropython.viper\ndef _k():\n    pass\nclass A:\n    def __init__(self):\n        _k()"
     )
-    stays, moved = overlay.split(source, "toy", [source])
-    assert "viper" in stays and "viper" not in moved
+    modules = overlay.split(source, "toy", [source])
+    assert "viper" in modules["toy"] and "viper" not in modules["toy_setup"]
+
+
+def test_setup_methods_move_and_leave_a_stub_only_where_one_is_needed(run):
+    source = """
+class Part:
+    @setup
+    def prime(self, by):
+        return 100 * by
+    @setup
+    def reset(self):
+        return 20
+class Other:
+    def reset(self):
+        return 3
+class Whole:
+    @setup
+    def begin(self, part, other):
+        return part.prime(4) + part.reset() + other.reset()
+"""
+    script = "from toy.head import Other, Part, Whole\nanswer = Whole().begin(Part(), Other())"
+    modules = {"toy": ""} | overlay.split(source, "toy.head", [source, script])
+    assert not any(text in modules["toy.head"] for text in ("prime", "100", "20"))
+    assert run(modules, script) == 423 and "toy.head_setup" not in sys.modules
