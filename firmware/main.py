@@ -1,7 +1,9 @@
 """Runs at every boot."""
 
 import gc
-from time import sleep_ms  # type: ignore[attr-defined]
+from time import sleep_ms, ticks_ms  # type: ignore[attr-defined]
+
+began_ms = ticks_ms()
 
 # Nothing stops the watchdog once it runs, so mpremote gets its way in first.
 sleep_ms(1500)
@@ -11,4 +13,4 @@ gc.threshold(2048)  # type: ignore[attr-defined]
 
 from wearable.app import run  # noqa: E402
 
-run()
+run(began_ms)

@@ -46,7 +46,9 @@ class Received:
         return values
 
     def rows(self) -> list[tuple[int, ...]]:
-        return [event.row for event in sorted(self.events, key=lambda event: event.number)]
+        """The detector's."""
+        ordered = sorted(self.events, key=lambda event: event.number)
+        return [event.row for event in ordered if event.kind < wire.TIE]
 
 
 @dataclass(repr=False)  # asyncio.run takes its result's repr, which for a day would last minutes
@@ -175,8 +177,8 @@ async def direct(home: Home, conditions: Conditions) -> AsyncIterator[Direct]:
         await central.board.switch_off(running)
 
 
-def run_alone(home: Home, script: list[list[Any]]) -> BoardProcess:
+def run_alone(home: Home, script: list[list[Any]], **conditions: Any) -> BoardProcess:
     """Run with no central in range, until the script says "quit"."""
-    board = BoardProcess(home, Conditions(FLAT_OUT, script=script, free_running=True))
+    board = BoardProcess(home, Conditions(FLAT_OUT, script=script, free_running=True, **conditions))
     asyncio.run(board.run(Direct(board)))
     return board

@@ -7,6 +7,7 @@ from typing import Any
 from micropython import heap_lock, heap_unlock
 
 from ecgcore import events, tables, wire
+from ecgcore.native import setup
 from wearable import flash, memory
 from wearable.health import Health
 from wearable.indicator import Indicator
@@ -56,6 +57,7 @@ class Analysis:
         self._health.tables_crc = image[-4:]
         return True
 
+    @setup
     def _build(self) -> None:
         from ecgcore import detectors  # here, so that nothing keeps it on the heap afterwards
         from ecgcore.tables import TableError
@@ -78,7 +80,8 @@ class Analysis:
             self._limits = {}
             self._build()
 
-    def begin(self, fs_mhz: int) -> int:
+    @setup
+    def begin_detecting(self, fs_mhz: int) -> int:
         """Start afresh for a new segment. Returns the detector's number: 0 if none runs."""
         self._fs_mhz, self._position = fs_mhz, 0
         try:

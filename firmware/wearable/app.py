@@ -1,14 +1,16 @@
 """Start-up and the main loop."""
 
 import gc
-from time import ticks_ms  # type: ignore[attr-defined]
+from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
 from typing import Any
 
 import machine
 
 from ecgcore import wire
+from ecgcore.native import setup
 from wearable import flash, memory
 from wearable.analysis import Analysis
+from wearable.button import Button
 from wearable.card import Card
 from wearable.control import Control
 from wearable.health import Health
@@ -27,6 +29,9 @@ _SLOW_CLOCK_HZ = 80_000_000
 _SLOW_CLOCK_TO_HZ = 250
 _WATCHDOG_MS = 8000
 _WATCHDOG_AT_REPL_MS = 3_600_000
+# Assumed: the time from a reset to main.py, and half the second that a crash keeps from the card.
+_BOOT_MS = 500
+_UNRECORDED_MS = 500
 # Indices must stay small ints, which end at 2**30: 12 days at 1,000 Hz.
 _LAST_INDEX = 0x3FF00000
 
@@ -39,8 +44,22 @@ def _load_settings(health: Health) -> dict:
     return settings
 
 
+def _note_restart(ring: Ring, began_ms: int) -> None:
+    """The gap since the last segment carries the time of day from one to the other, and so lets
+    two distant ties measure the clock's drift."""
+    cause, gap_ms = machine.reset_cause(), _BOOT_MS + _UNRECORDED_MS
+    if cause == machine.HARD_RESET:
+        gap_ms = _BOOT_MS
+    elif cause == machine.WDT_RESET:
+        gap_ms += _WATCHDOG_MS
+    gap_ms += ticks_diff(ticks_ms(), began_ms)
+    powered_off = cause != machine.HARD_RESET and cause != machine.WDT_RESET
+    ring.add_event((wire.RESTART, 0, gap_ms // 10, int(powered_off), 0, 0, 0), 0, 0)
+
+
 class Wearable:
-    def __init__(self) -> None:
+    def __init__(self, began_ms: int) -> None:
+        self._began_ms = began_ms
         health = self.health = Health()
         health.set(wire.WATCHDOG_RESET, machine.reset_cause() == machine.WDT_RESET)
         # They take heap, so each part keeps only those that it will need again.
@@ -61,6 +80,7 @@ class Wearable:
         # In order of their claim on the radio's buffers.
         stream: tuple = (control.poll, streamer.poll, control.transfer.poll)
         chores: tuple = (indicator.poll, radio.poll, status.poll, self.recorder.poll, card.poll)
+        button = (Button(radio.bonds.button, ring, indicator).poll,)
         self.source: Any
         if self._replays:
             from wearable.replay import Replay
@@ -75,25 +95,38 @@ class Wearable:
         # Calls are most of a tick's cost, so only the stream has every turn.
         analyse = (self.analysis.poll,)
         self._turns = [
-            stream + analyse * (turn % _ANALYSE_EVERY == 0) + chores[turn : turn + 1]
+            stream
+            + analyse * (turn % _ANALYSE_EVERY == 0)
+            + button * (turn == 1)
+            + chores[turn : turn + 1]
             for turn in range(max(len(chores), _FEWEST_TURNS))
         ]
         if self._batched:
-            self._turns = [stream + analyse, stream + chores]
+            self._turns = [stream + button + analyse, stream + button + chores]
 
     def begin_segment(self) -> bool:
         """Start the sample index again at 0. False if the source has nothing to give."""
+        if not self._prepare_segment():
+            return False
+        self.status.count_memory()
+        self.source.start()
+        return True
+
+    @setup
+    def _prepare_segment(self) -> bool:
         self.recorder.close()
         info = self.source.open()
         if info is None:
             return False
         segment = flash.next_segment(self.card.last_recording(), self.health)
-        self.ring.begin(segment, info, self.analysis.begin(self.source.fs_mhz))
+        self.ring.start_over(segment, info, self.analysis.begin_detecting(self.source.fs_mhz))
         self.radio.publish(wire.INFO, self.ring.info)
         if self._records:
-            self.recorder.begin()
-        self.status.count_memory()
-        self.source.start()
+            self.recorder.begin_recording()
+        if self._replays:
+            self.recorder.poll(ticks_ms())  # a replay can wait while the files are made
+        elif segment > 1:
+            _note_restart(self.ring, self._began_ms)
         return True
 
     def reboot(self) -> None:
@@ -127,10 +160,10 @@ class Wearable:
         self.reboot()
 
 
-def run() -> None:
+def run(began_ms: int) -> None:
     watchdog, clock_hz = machine.WDT(timeout=_WATCHDOG_MS), machine.freq()
     try:
-        Wearable().loop(watchdog)
+        Wearable(began_ms).loop(watchdog)
     except KeyboardInterrupt:
         # Someone wants the REPL. The watchdog cannot be stopped, but it can be put off.
         machine.WDT(timeout=_WATCHDOG_AT_REPL_MS).feed()

@@ -8,17 +8,16 @@ from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
 import vfs
 
 from ecgcore import wire
+from ecgcore.native import setup
 from wearable.health import Health
 from wearable.sdspi import EAGAIN, ENODEV, SDCard
 
-RECORDINGS = "/sd/recorded"
+_RECORDINGS = "/sd/recorded"
+RECORDING = "/sd/recorded/%08d.ecg"
+DIGEST = "/sd/digests/%08d.dig"
 _RETRY_MS = 5000
 _BOOT_WAIT_MS = 1000  # a slower card goes on waking while the loop runs
 _ENOSPC = 28
-
-
-def recording_path(segment: int) -> str:
-    return "%s/%08d.ecg" % (RECORDINGS, segment)
 
 
 class Card:
@@ -73,13 +72,14 @@ class Card:
     def recordings(self) -> Iterator[tuple[int, int]]:
         """The segment and the bytes of each recording, in the directory's order."""
         try:
-            for entry in os.ilistdir(RECORDINGS):  # type: ignore[attr-defined]
+            for entry in os.ilistdir(_RECORDINGS):  # type: ignore[attr-defined]
                 name = entry[0].lower()
                 if name[8:] == ".ecg" and name[:8].isdigit():
                     yield int(name[:8]), entry[3]
         except OSError:
             return  # no card, or nothing recorded yet
 
+    @setup
     def last_recording(self) -> int:
         last = 0
         for segment, _ in self.recordings():

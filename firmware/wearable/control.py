@@ -7,7 +7,7 @@ from typing import Any
 
 from ecgcore import wire
 from wearable import flash
-from wearable.card import Card, recording_path
+from wearable.card import DIGEST, RECORDING, Card
 from wearable.radio import Radio
 from wearable.ring import Ring
 from wearable.streamer import Streamer
@@ -47,7 +47,8 @@ class Control:
             self._reboot()
         if self._link != radio.link:
             self._link, self._reply = radio.link, b""
-            self._close_upload()
+            if self._upload:
+                self._upload.close()
         requests = radio.requests
         if requests and not self._reply:
             self._take(requests.pop(0), now_ms)
@@ -71,6 +72,8 @@ class Control:
     def _carry_out(self, command: int, payload: bytes, now_ms: int) -> int | bytes:
         if command == wire.START:
             return self._start(*_fields(wire.START_LAYOUT, payload))
+        if command == wire.ADD_EVENT:
+            return self._add_event(_fields(wire.ADD_EVENT_ROW_LAYOUT, payload))
         if command == wire.STOP:
             self._streamer.stop()
         elif command == wire.LIST:
@@ -82,24 +85,20 @@ class Control:
             if best is None:
                 return wire.NOT_FOUND if self._card.ready else wire.FAILED
             return struct.pack(wire.LIST_REPLY_LAYOUT, best[0], best[1] // wire.BLOCK_BYTES)
-        elif command == wire.READ:
+        elif command == wire.READ or command == wire.READ_DIGEST:
             segment, first, count = _fields(wire.READ_LAYOUT, payload)
             if not self._card.ready:
                 return wire.FAILED
-            total = self.transfer.send_blocks(recording_path(segment), first, count)
+            path = (RECORDING if command == wire.READ else DIGEST) % segment
+            total = self.transfer.send_blocks(path, first, count)
             return struct.pack(wire.READ_REPLY_LAYOUT, total)
         elif command == wire.READ_SETTINGS:
             self.transfer.send(flash.read(flash.GOOD_SETTINGS) or b"")
-        elif command == wire.UPLOAD_BEGIN:
+        elif wire.UPLOAD_BEGIN <= command <= wire.UPLOAD_COMMIT:
             from wearable.upload import Upload  # seldom needed, so not kept on the heap before
 
-            self._close_upload()
-            self._upload = Upload(*_fields(wire.UPLOAD_BEGIN_LAYOUT, payload))
-        elif command == wire.UPLOAD_DATA and self._upload:
-            self._upload.write(_fields("<H", payload[:2])[0], payload[2:])
-        elif command == wire.UPLOAD_COMMIT and self._upload:
-            upload, self._upload = self._upload, None
-            upload.commit(self._radio.secure)
+            self._upload = self._upload or Upload(self._radio.secure)
+            self._upload.take(command, payload)
         elif command == wire.REBOOT and payload == wire.REBOOT_WORD:
             self._reboot_ms = now_ms
         elif command == wire.FORGET and payload == wire.FORGET_WORD:
@@ -124,7 +123,12 @@ class Control:
             self._streamer.start(ring.head, ring.event_count)
         return wire.OK
 
-    def _close_upload(self) -> None:
-        upload, self._upload = self._upload, None
-        if upload:
-            upload.close()
+    def _add_event(self, row: tuple) -> int | bytes:
+        ring = self._ring
+        if ring.ended:
+            return wire.NOT_FOUND
+        if not (wire.TIE <= row[0] <= wire.NOTE and wire.NOW <= row[1] <= ring.head):
+            return wire.INVALID
+        shift = ring.head - wire.NOW if row[1] == wire.NOW else 0
+        ring.add_event(row, 0, shift)
+        return struct.pack(wire.ADD_EVENT_REPLY_LAYOUT, ring.event_count - 1, row[1] + shift)

@@ -17,20 +17,21 @@ _SETTLE_US = 100_000
 class Electrodes:
     def __init__(self, settings: dict, ring: Ring, health: Health) -> None:
         self._ring, self._health = ring, health
-        self.fs_mhz, self._gain = settings["rate_hz"] * 1000, settings["gain"]
+        self.fs_mhz = settings["rate_hz"] * 1000
         self._period_us = 1_000_000 // settings["rate_hz"]
         self._adc = ADC(Pin(settings["ecg_pin"]), atten=ADC.ATTN_11DB)
         pins = (settings["lead_off_pin_1"], settings["lead_off_pin_2"])
         # `int` reads a pin that is not fitted as 0.
         self._off_1, self._off_2 = [Pin(n, Pin.IN).value if n >= 0 else int for n in pins]
         self._settling_us = 0
-
-    def open(self) -> bytes:
         # A sample is the millivolts at the pin, so the front end's gain is the counts per mV.
-        scale = (self.fs_mhz, 0, wire.REFERENCE_MV, self._gain, b"mV", b"ECG", b"", 0)
-        return struct.pack(
+        scale = (self.fs_mhz, 0, wire.REFERENCE_MV, settings["gain"], b"mV", b"ECG", b"", 0)
+        ring.info[:] = struct.pack(
             wire.INFO_LAYOUT, wire.MAGIC, wire.VERSION, wire.ELECTRODES, 0, 0, 0, *scale
         )
+
+    def open(self) -> bytearray:
+        return self._ring.info  # a boot has one segment
 
     def start(self) -> None:
         self._due_us = ticks_add(ticks_us(), self._period_us)

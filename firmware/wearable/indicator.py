@@ -1,6 +1,6 @@
 """The LED and the buzzer: alerts that need no host."""
 
-from time import ticks_diff  # type: ignore[attr-defined]
+from time import ticks_add, ticks_diff, ticks_ms  # type: ignore[attr-defined]
 
 from machine import Pin
 
@@ -11,13 +11,16 @@ _FLASH_MS = 200
 
 class Indicator:
     """The LED is lit during an episode, and flashes for one event. The buzzer beeps once at an
-    alert of medium priority, and keeps beeping through one of high priority."""
+    alert of medium priority, unless it has lately for that type. It keeps beeping through every
+    one of high priority, until it is quieted."""
 
     def __init__(self, settings: dict) -> None:
         led, buzzer = settings["led_pin"], settings["buzzer_pin"]
         self._led = Pin(led, Pin.OUT, value=0) if led >= 0 else None
         self._buzzer = Pin(buzzer, Pin.OUT, value=0) if buzzer >= 0 else None
         self._since_ms = 0
+        self._every_ms = 1000 * settings["beep_every_s"]
+        self._beeped_ms = [ticks_add(ticks_ms(), -self._every_ms)] * events.ALERT_TYPES
         self.clear()
 
     def clear(self) -> None:
@@ -38,7 +41,14 @@ class Indicator:
                 self._urgent |= bit
         self._since_ms = now_ms
         self._flash = True
-        self._beep = self._beep or priority >= events.MEDIUM
+        lately = 0 <= ticks_diff(now_ms, self._beeped_ms[kind]) < self._every_ms
+        if priority == events.HIGH or (priority == events.MEDIUM and not lately):
+            self._beep, self._beeped_ms[kind] = True, now_ms
+
+    def quiet(self, now_ms: int) -> None:
+        """Silence the alerts that are sounding, and flash in answer."""
+        self._urgent, self._beep, self._since_ms = 0, False, now_ms
+        self._flash = self._busy = True
 
     def poll(self, now_ms: int) -> None:
         if not self._busy:

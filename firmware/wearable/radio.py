@@ -66,8 +66,11 @@ class Radio:
         ble.config(bond=self._bonding, le_secure=True, mitm=False, io=_NO_INPUT_OUTPUT)
         ble.active(True)
         mac = ble.config("mac")[1]
-        self._name = ("ecg-%02X%02X" % (mac[4], mac[5])).encode()
-        ble.config(gap_name=self._name, mtu=wire.LARGEST_MTU)
+        name = ("ecg-%02X%02X" % (mac[4], mac[5])).encode()
+        ble.config(gap_name=name, mtu=wire.LARGEST_MTU)
+        # Flags, the service and a name of eight fill the 31 bytes.
+        service = bytes(bluetooth.UUID(wire.UUID % 0))
+        self._advert = b"\x02\x01\x06\x11\x07" + service + b"\x09\x09" + name
         self._register(settings["battery_pin"] >= 0)
 
     def _register(self, battery: bool) -> None:
@@ -160,10 +163,7 @@ class Radio:
                 self._error, self.requests = None, []
             self._barred = connection is not None
         if connection is None and not self._advertising:
-            # Flags, the service and a name of eight fill the 31 bytes.
-            service = bytes(bluetooth.UUID(wire.UUID % 0))
-            data = b"\x02\x01\x06\x11\x07" + service + b"\x09\x09" + self._name
-            ble.gap_advertise(_ADVERTISING_US, adv_data=data, resp_data=b"\x03\x03\x0d\x18")
+            ble.gap_advertise(_ADVERTISING_US, adv_data=self._advert, resp_data=b"\x03\x03\x0d\x18")
             self._advertising = True
         try:
             if self._second is not None:

@@ -1,13 +1,15 @@
-"""Records the ring to the card, in blocks that each stand alone."""
+"""Records the ring to the card, in blocks that each stand alone, and the notable ones again in a
+digest, which a central can read in the time that it has."""
 
 import os
 import struct
 from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
 from typing import Any
 
-from ecgcore import wire
-from ecgcore.codec import CRC_START, Packer, copy, crc16
-from wearable.card import RECORDINGS, Card, recording_path
+from ecgcore import events, wire
+from ecgcore.codec import CRC_START, Packer, crc16
+from ecgcore.native import setup
+from wearable.card import DIGEST, RECORDING, Card
 from wearable.health import Health
 from wearable.ring import Ring
 
@@ -17,6 +19,20 @@ _SAMPLES_END = 392  # leaves room for six events
 _FEWEST = 16
 _WORTH_A_CALL = 48
 _MOST = 256
+_KIND_AT = 1  # bytes into an event
+_PHASE_AT = 12
+_PRIORITY_AT = 14
+
+
+def _holds_news(block: bytearray, at: int, stop: int) -> bool:
+    """Whether any of these events is a tie, a mark, or an alert that is more than a lone beat."""
+    while at < stop:
+        kind = block[at + _KIND_AT]
+        minor = block[at + _PHASE_AT] == events.INSTANT and block[at + _PRIORITY_AT] == events.LOW
+        if kind >= wire.TIE or (kind == events.ALERT and not minor):
+            return True
+        at += wire.EVENT_BYTES
+    return False
 
 
 class Recorder:
@@ -25,11 +41,13 @@ class Recorder:
         self._block = bytearray(wire.BLOCK_BYTES)
         self._packer = Packer(self._block)
         self._file: Any = None
+        self._digest: Any = None
         self._on = False
 
-    def begin(self) -> None:
+    @setup
+    def begin_recording(self) -> None:
         self._on = True
-        self._created = False
+        self._created: list[str] = []
         self._event = 0
         self._next_block(0)
 
@@ -43,7 +61,7 @@ class Recorder:
             if ring.head - self._packer.first < _FEWEST and not ring.drained:
                 break  # the electrodes never stop giving
         self._on = False
-        self._file = None  # every block has been flushed
+        self._file = self._digest = None  # every block has been flushed
         self._health.set(wire.RECORDING, False)
 
     def poll(self, now_ms: int) -> None:
@@ -51,7 +69,7 @@ class Recorder:
             return
         ring, packer = self._ring, self._packer
         if not self._card.ready:
-            self._file = None
+            self._file = self._digest = None
         if self._file is None and not self._open(now_ms):
             return
         if ring.ended:
@@ -70,7 +88,7 @@ class Recorder:
         self._started_ms = ticks_ms()
 
     def _failed(self, error: OSError) -> None:
-        self._file = None
+        self._file = self._digest = None
         self._health.set(wire.RECORDING, False)
         self._card.failed(error)
 
@@ -82,26 +100,28 @@ class Recorder:
             if 0 <= ticks_diff(now_ms, self._started_ms) < _FULL_RETRY_MS:
                 return False
             self._started_ms = now_ms
-        path = recording_path(self._ring.segment)
         try:
-            if "recorded" not in os.listdir("/sd"):
-                os.mkdir(RECORDINGS)
-            file = open(path, "ab")
-            if file.tell() and not self._created:
-                # A card put in after boot, with another board's recording of this number.
-                os.rename(path, "%s-%d.ecg" % (path[:-4], now_ms))
-                file = open(path, "ab")
-            self._created = True
-            if not file.tell():
-                head = bytearray(wire.BLOCK_BYTES)
-                copy(head, 0, self._ring.info, 0, wire.INFO_BYTES, 0)
-                file.write(head)
-                file.flush()
+            self._file = self._append_to(RECORDING, now_ms)
+            self._digest = self._append_to(DIGEST, now_ms)
         except OSError as error:
             self._failed(error)
             return False
-        self._file = file
         return True
+
+    def _append_to(self, pattern: str, now_ms: int) -> Any:
+        path, folder = pattern % self._ring.segment, pattern.split("/")[2]
+        if folder not in os.listdir("/sd"):
+            os.mkdir("/sd/" + folder)
+        file = open(path, "ab")
+        if pattern not in self._created:
+            if file.tell():  # a card put in after boot, with another board's file of this number
+                os.rename(path, "%s-%d%s" % (path[:-4], now_ms, path[-4:]))
+                file = open(path, "ab")
+            self._created.append(pattern)
+        if not file.tell():
+            file.write(self._ring.info + bytes(wire.BLOCK_BYTES - wire.INFO_BYTES))
+            file.flush()
+        return file
 
     def _write(self) -> None:
         ring, packer, block = self._ring, self._packer, self._block
@@ -128,6 +148,9 @@ class Recorder:
             if self._file:
                 self._file.write(block)
                 self._file.flush()
+                if _holds_news(block, packer.end_byte(), used):
+                    self._digest.write(block)
+                    self._digest.flush()
                 self._health.flags = self._health.flags & ~wire.CARD_FULL | wire.RECORDING
         except OSError as error:
             self._failed(error)

@@ -2,12 +2,13 @@
 
 import struct
 from array import array
+from collections.abc import Sequence
 
 from micropython import const
 
 from ecgcore import wire
 from ecgcore.codec import CRC_START, copy, crc16
-from ecgcore.native import view
+from ecgcore.native import setup, view
 
 SAMPLES = const(2048)
 _EVENTS = 48
@@ -23,7 +24,8 @@ class Ring:
         # The source has no more samples; and after that, the detector no more events.
         self.drained = self.ended = True
 
-    def begin(self, segment: int, info: bytes, detector: int) -> None:
+    @setup
+    def start_over(self, segment: int, info: bytes, detector: int) -> None:
         """The source's `info` is patched, not unpacked: the board's floats would round its gain."""
         self.info[:] = info
         signed = info[wire.INFO_SIGNED_AT]
@@ -41,7 +43,7 @@ class Ring:
     def reach_event(self, number: int) -> int:
         return max(number, self.event_count - _EVENTS)
 
-    def add_event(self, rows: "array[int]", at: int, base_index: int) -> None:
+    def add_event(self, rows: Sequence[int], at: int, base_index: int) -> None:
         struct.pack_into(
             wire.EVENT_LAYOUT,
             self._events,

@@ -28,6 +28,7 @@ class Status:
         self._free = self._count = 0
         self._link = -1
         self._last_ms = ticks_ms()
+        self._publish()  # a central may read it before the first segment has begun
 
     def count_memory(self) -> None:
         """Only while no source runs: counting Python's heap would cost samples."""

@@ -74,6 +74,7 @@ ALERT_NAMES = (
     "long_qtc",
     "wide_qrs",
 )
+ALERT_TYPES = len(ALERT_NAMES)
 ANOMALY = ALERT_NAMES.index("anomaly")
 PVC = ALERT_NAMES.index("pvc")
 PAC = ALERT_NAMES.index("pac")

@@ -31,6 +31,7 @@ def schema() -> dict[str, Any]:
         "button_pin": (0, (0,) + outputs),
         "led_pin": (2, outputs),
         "buzzer_pin": (-1, outputs),
+        "beep_every_s": (300, range(3601)),
         "card_sck_pin": (18, outputs[1:]),
         "card_mosi_pin": (23, outputs[1:]),
         "card_miso_pin": (19, inputs[1:]),

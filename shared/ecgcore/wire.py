@@ -112,6 +112,7 @@ LIST_REPLY_LAYOUT = "<II"  # segment, blocks
 READ_LAYOUT = "<IIH"  # segment, first block, blocks
 READ_REPLY_LAYOUT = "<I"  # the recording's blocks
 ADD_EVENT_LAYOUT = "<Bi10s"  # kind, index or NOW, values
+ADD_EVENT_ROW_LAYOUT = "<Bi5h"  # the same, as a detector's row
 ADD_EVENT_REPLY_LAYOUT = "<II"  # the event's number and index
 NOW = -1
 UPLOAD_BEGIN_LAYOUT = "<BII"  # what, bytes, CRC-32

@@ -161,6 +161,7 @@ static const mp_rom_map_elem_t module_table[] = {
     { MP_ROM_QSTR(MP_QSTR_SPI), MP_ROM_PTR(&spi_type) },
     { MP_ROM_QSTR(MP_QSTR_Timer), MP_ROM_PTR(&timer_type) },
     { MP_ROM_QSTR(MP_QSTR_WDT), MP_ROM_PTR(&watchdog_type) },
+    { MP_ROM_QSTR(MP_QSTR_HARD_RESET), MP_ROM_INT(2) },
     { MP_ROM_QSTR(MP_QSTR_WDT_RESET), MP_ROM_INT(3) },
     { MP_ROM_QSTR(MP_QSTR_freq), MP_ROM_PTR(&freq_obj) },
     { MP_ROM_QSTR(MP_QSTR_idle), MP_ROM_PTR(&idle_obj) },
