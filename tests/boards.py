@@ -3,11 +3,9 @@
 import functools
 from dataclasses import replace
 
-import numpy as np
-
 from ecgwear.records.card import for_board
-from ecgwear.records.recording import Recording
 from ecgwear.sim import setups
+from tools.rig import steady_heart
 
 ELECTRODES = {"source": "electrodes"}
 example = functools.cache(setups.example_recording)
@@ -33,11 +31,6 @@ def worn(folder, tables=None, **changes):
 def paused(folder, pauses_s, slow_s=(), **changes):
     """A worn board whose heart beats each second of two minutes, but not in `pauses_s`, and only
     every other second in `slow_s`."""
-    at = np.arange(250) - 125
-    waves = ((0.1, -38, 6), (1, 0, 3), (0.3, 65, 12))
-    beat = sum(height * np.exp(-(((at - place) / width) ** 2)) for height, place, width in waves)
     missing = {s for span in pauses_s for s in range(*span)}
     missing |= {s for span in slow_s for s in range(*span, 2)}
-    signal = np.concatenate([beat * (second not in missing) for second in range(120)])
-    signal += np.random.default_rng(0).normal(0, 0.01, len(signal))
-    return setups.prepare(folder / "board", Recording("made", signal, 250), ELECTRODES | changes)
+    return setups.prepare(folder / "board", steady_heart(120, missing), ELECTRODES | changes)

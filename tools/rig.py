@@ -2,7 +2,7 @@
 
 import asyncio
 import struct
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Container
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,7 +17,7 @@ from ecgwear.link.connection import connect
 from ecgwear.link.radio import Radio
 from ecgwear.protocol.status import Status, decode_status
 from ecgwear.protocol.stream import Event, Health, Item, Samples, Segment
-from ecgwear.records.recording import INVALID
+from ecgwear.records.recording import INVALID, Recording
 from ecgwear.sim.home import Home
 from ecgwear.sim.process import BoardProcess, Conditions, Link
 from ecgwear.sim.simulator import Simulator, simulate
@@ -67,6 +67,15 @@ class Run:
             self.segments[-1].events.append(item)
         else:
             self.healths.append(item)
+
+
+def steady_heart(seconds: int, missing: Container[int] = ()) -> Recording:
+    """A made-up ECG with a beat in the middle of each second, but for those that are `missing`."""
+    at = np.arange(250) - 125
+    waves = ((0.1, -38, 6), (1, 0, 3), (0.3, 65, 12))
+    beat = np.sum([size * np.exp(-(((at - place) / wide) ** 2)) for size, place, wide in waves], 0)
+    signal = np.concatenate([beat * (second not in missing) for second in range(seconds)])
+    return Recording("steady", signal + np.random.default_rng(0).normal(0, 0.01, len(signal)), 250)
 
 
 def host_rows(samples: NDArray[np.int16], fs: float, **choices: Any) -> list[tuple[int, ...]]:

@@ -8,8 +8,9 @@ Failures are printed as they happen, and end the command with status 1 once the 
 what did succeed.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar, cast
@@ -56,6 +57,16 @@ def run_each(
 
 def _about(item: "Item", message: str, count: int) -> str:
     return message if count == 1 or item.name in message else f"{item.name}: {message}"
+
+
+def lone_start(starts: Sequence[str], records: Iterable[str | Path]) -> datetime | None:
+    """What --start gave, if anything, for a batch that must then be of one record."""
+    from ecgwear.jobs import batch
+    from ecgwear.records.dating import parse_start
+
+    if starts and (len(starts) > 1 or len(batch.expand(records)) > 1):
+        raise EcgwearError("--start dates one recording. Give one of each, and run this again.")
+    return parse_start(starts[0]) if starts else None
 
 
 def exit_if_failed(outcomes: "list[Outcome[_R]]") -> None:

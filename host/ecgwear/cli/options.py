@@ -41,6 +41,8 @@ Lead = Annotated[
     str | None, typer.Option(help="The lead's name, or its number from 0. Default: the first ECG.")
 ]
 Fs = Annotated[float | None, typer.Option(help="Samples per second, if the file does not say.")]
+START_HELP = "The time of the first sample, as 2026-03-01T08:30, with seconds and a zone if known."
+Start = Annotated[str | None, typer.Option(metavar="TIME", help=START_HELP)]
 PlayedRecord = Annotated[
     str | None,
     typer.Argument(metavar="[RECORD]", help=f"{_RECORD_HELP} Default: five minutes of that one."),

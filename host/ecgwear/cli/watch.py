@@ -3,17 +3,18 @@
 from collections import Counter
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from datetime import timedelta
 from typing import Any
 
 from rich.progress import BarColumn, TextColumn
 
-from ecgcore import events
+from ecgcore import events, wire
 from ecgwear.cli import output
 from ecgwear.link import stopping
-from ecgwear.protocol import findings
+from ecgwear.protocol import diary, findings
 from ecgwear.protocol.stream import Event, Health, Item, Listener, Samples, Segment
 from ecgwear.records.capture_writer import Captured, CaptureWriter
-from ecgwear.report.wording import elapsed
+from ecgwear.report.wording import beginning, elapsed
 
 _STYLES = {"low": None, "medium": "yellow", "high": "bold red"}
 _ACRONYMS = {"pvc": "PVC", "pac": "PAC", "qtc": "QTc", "qrs": "QRS"}
@@ -34,6 +35,7 @@ class Terminal:
         self._counts: Counter[str] = Counter()
         self._shown_s: dict[str, float] = {}
         self._rate = ""
+        self._tie: diary.Tie | None = None
         self.health = Health(connected=True)
 
     def __enter__(self) -> "Terminal":
@@ -45,7 +47,7 @@ class Terminal:
 
     def take(self, item: Item) -> None:
         if isinstance(item, Segment):
-            self._segment, self._shown_s, self._minutes = item, {}, 0
+            self._segment, self._shown_s, self._minutes, self._tie = item, {}, 0, None
             source = f"{item.name} from the card" if item.source == "card" else "the electrodes"
             where = "host" if item.detector == "off" else "board"
             output.note(f"Streaming {source} at {item.fs:g} Hz. Alerts are raised on the {where}.")
@@ -69,7 +71,16 @@ class Terminal:
             self._minutes = int(at_s // 60)
             output.note(text)
 
+    def _stamp(self, index: int) -> str:
+        """The time of day once the board has been told it, else the time since the start."""
+        if not (tie := self._tie):
+            return elapsed(self._time(index))
+        return f"{tie.moment + timedelta(seconds=(index - tie.index) / self._segment.fs):%H:%M:%S}"
+
     def _event(self, event: Event) -> None:
+        self._tie = diary.tie_of(event) or self._tie
+        if event.kind == wire.MARK:
+            output.note(f"{self._stamp(event.index)}  {diary.mark_text(event)}", "bold")
         if event.kind == events.BEAT and event.values[1] > 0 and not event.recovered:
             self._rate = f"  {60_000 / event.values[1]:3.0f} bpm"
         if event.kind != events.ALERT or event.values[1] == events.END:
@@ -81,7 +92,8 @@ class Terminal:
         self._shown_s[alert.name] = at_s
         count = self._counts[alert.name]
         so_far = f" ({count} so far)" if count > 1 else ""
-        output.note(f"{elapsed(at_s)}  {_title(alert.name)}{so_far}", _STYLES[alert.priority])
+        line = f"{self._stamp(event.index)}  {_title(alert.name)}{so_far}"
+        output.note(line, _STYLES[alert.priority])
 
     def _link(self, health: Health) -> None:
         before, self.health = self.health, health
@@ -143,6 +155,8 @@ def say_summary(result: dict[str, Any]) -> None:
         gaps = f"{record['invalid_samples']:,} in gaps" if record["invalid_samples"] else "no gaps"
         duration = elapsed(record["samples"] / record["fs"])
         output.say(f"Captured {duration}: {record['samples']:,} samples, {gaps}.", "bold")
+        if record["start"]:
+            output.say(f"  Recorded {beginning(record['start'])}")
         say_findings(record)
         output.say(f"  Wrote {record['record']}.hea (WFDB), with .dat, .beat and .csv files")
     if not result["records"]:

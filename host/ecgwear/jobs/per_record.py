@@ -5,6 +5,7 @@ since a command should not wait for the others' models to load. The checks come 
 that a bad choice is one error and not one a record.
 """
 
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,10 @@ from ecgwear.errors import EcgwearError, warn
 from ecgwear.jobs.batch import Item
 from ecgwear.protocol import findings
 from ecgwear.records import finding_files
-from ecgwear.records.annotations import symptom_notes
 from ecgwear.records.card import replay_file
 from ecgwear.records.files import refuse_overwrite, write_atomic
-from ecgwear.records.places import stem_of
-from ecgwear.records.reader import locate, read
+from ecgwear.records.reader import read, read_dated
+from ecgwear.records.symptoms import comments
 
 _ANY_HZ = 250
 
@@ -39,14 +39,20 @@ def check_detector(model: Path | dict[bytes, bytes] | None, mode: str | None) ->
 
 
 def detect(
-    item: Item, folder: Path, lead: str | None, fs: float | None, **choices: Any
+    item: Item,
+    folder: Path,
+    lead: str | None,
+    fs: float | None,
+    start: datetime | None = None,
+    **choices: Any,
 ) -> dict[str, Any]:
     from ecgwear.analysis.detection import detect_recording
 
-    path = locate(item.record)
-    found = detect_recording(read(path, lead, fs), **choices)
-    notes = symptom_notes(stem_of(path))  # the file about to be replaced may be their only copy
-    return findings.summary(found) | {"files": finding_files.write(found, folder, item.name, notes)}
+    recording = read_dated(item.record, lead, fs, start)
+    found = detect_recording(recording, **choices)
+    notes = comments(recording.symptoms)  # the file about to be replaced may be their only copy
+    files = finding_files.write(found, folder, item.name, notes, recording.dating)
+    return findings.summary(found) | {"files": files}
 
 
 def check_wave_model(model: Path | None, on_device: bool) -> None:

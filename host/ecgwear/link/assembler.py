@@ -97,7 +97,7 @@ class Assembler:
             self._add(event)
 
     def _add(self, event: Event) -> None:
-        if event.index < self._wanted:
+        if event.index < self._wanted or event.kind == wire.TIE:
             self._items.append(event)
 
     def expect(self, block: Block) -> None:

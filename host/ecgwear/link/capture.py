@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ecgcore import wire
 from ecgwear.errors import EcgwearError, warn
+from ecgwear.link import timing
 from ecgwear.link.assembler import Assembler, decode_notice
 from ecgwear.link.connection import Connection, Refused, connect
 from ecgwear.link.failures import LinkLost, NotInRange, Unreachable
@@ -22,6 +23,7 @@ from ecgwear.protocol.stream import Health, Item, Listener, Segment
 
 _GATHER_S = 0.05
 _STATUS_S = 1.0
+_TIE_S = 600
 _FIRST_TRIES = 3
 _RETRY_S = 0.2
 _LEAVE_S = 6  # longer than a disconnection may take
@@ -90,6 +92,7 @@ class _Session:
                 self._report(connected=True)
                 if old.ended or self._seconds_left() == 0:
                     return False
+            await timing.tie(connection)  # first, so that it comes before the last sample can
         try:
             await connection.request(wire.START, struct.pack(wire.START_LAYOUT, *place))
         except Refused as refusal:
@@ -101,6 +104,8 @@ class _Session:
             ) from refusal
         if not resumed:
             await self._begin_segment(connection)
+        if not old:
+            await timing.tie(connection)  # the stream was joined only now
         self._connections += 1
         return True
 
@@ -175,8 +180,12 @@ class _Session:
             await asyncio.gather(mending, watching, return_exceptions=True)
 
     async def _watch(self, connection: Connection) -> None:
+        tied = time.monotonic()
         while True:
             began = time.monotonic()
+            if began - tied >= _TIE_S:
+                tied = began
+                await timing.tie(connection)
             self._status = await connection.status()
             self._report(connected=True)
             await asyncio.sleep(_STATUS_S - (time.monotonic() - began))

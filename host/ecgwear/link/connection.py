@@ -18,6 +18,8 @@ from ecgwear.protocol.layouts import Malformed
 from ecgwear.protocol.status import Status, decode_status
 
 _T = TypeVar("_T")
+Payload = bytes | Callable[[], bytes]
+"""A function is called as late as can be, and again for each write."""
 
 _TIMEOUT_S = 30
 _BUFFER_WAIT_S = 0.01
@@ -170,11 +172,16 @@ class Connection:
         except Malformed as error:
             raise EcgwearError(f"The board sent a {error}. Upgrade ecgwear.") from error
 
-    async def _exchange(self, command: int, payload: bytes, layout: str) -> tuple[int, ...]:
+    async def _exchange(self, command: int, payload: Payload, layout: str) -> tuple[int, ...]:
         self._token = self._token % 255 + 1
         head = bytes([command, self._token])
         control = wire.UUID % wire.CONTROL
-        await _insist(lambda: self._client.write_gatt_char(control, head + payload, response=True))
+
+        def write() -> Awaitable[None]:
+            data = head + (payload() if callable(payload) else payload)
+            return self._client.write_gatt_char(control, data, response=True)
+
+        await _insist(write)
         while len(reply := await self._replies.get()) < 3 or reply[:2] != head:
             pass  # the answer to a request that was given up
         if reply[2] != wire.OK:
@@ -184,7 +191,7 @@ class Connection:
         return struct.unpack_from(layout, reply, 3)
 
     async def request(
-        self, command: int, payload: bytes = b"", layout: str = ""
+        self, command: int, payload: Payload = b"", layout: str = ""
     ) -> tuple[int, ...]:
         """Returns the reply's values, which have this `struct` layout."""
         async with self._one_at_a_time:

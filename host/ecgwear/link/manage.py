@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from ecgcore import settings, wire
 from ecgwear.board.settings import NO_BUTTON, apply
 from ecgwear.errors import EcgwearError, warn
-from ecgwear.link import stopping
+from ecgwear.link import stopping, timing
 from ecgwear.link.connection import Connection, Refused, connect
 from ecgwear.link.failures import LinkLost, StaleBond, Unreachable
 from ecgwear.link.radio import Radio
@@ -27,10 +27,11 @@ _FIRMWARE_REVISION, _BATTERY_LEVEL = "2a26", "2a19"
 
 
 def visit(device: str | None, work: Work[_T]) -> _T:
-    """Connect, do the work, and leave."""
+    """Connect, tell the board the time, do the work, and leave."""
 
     async def run() -> _T:
         async with connect(Radio(device)) as connection:
+            await timing.tie(connection)
             return await work(connection)
 
     return stopping.run(run())
@@ -42,6 +43,7 @@ def change(device: str | None, work: Work[None] | None, tell: Callable[[str], No
     async def run() -> Status:
         radio = Radio(device)
         async with connect(radio) as connection:
+            await timing.tie(connection)
             if work:
                 await work(connection)
             tell("Restarting the board.")
@@ -123,6 +125,7 @@ async def status_after_boot(radio: Radio) -> Status:
     for _ in range(_BOOT_TRIES):
         try:
             async with connect(radio) as connection:
+                await timing.tie(connection)
                 return await connection.status()
         except StaleBond:
             raise
@@ -156,6 +159,7 @@ async def download_all(
 
     `begin` is told the blocks in all, and returns what to tell as they arrive.
     """
+    await timing.tie_on_card(connection)
     held = {segment: blocks async for segment, blocks in recordings(connection)}
     if absent := set(segments) - set(held):
         known = ", ".join(map(str, held)) or "none"

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ecgcore import events
+from ecgcore import events, wire
+from ecgwear.protocol.diary import mark_text
 from ecgwear.protocol.stream import Event
 
 PRIORITIES = ("low", "medium", "high")
@@ -94,6 +95,8 @@ def describe(event: Event) -> dict[str, Any] | None:
         return {"type": "beat", "label": events.BEAT_LABELS[code], "rr_ms": phase or None} | place
     if event.kind == events.QUALITY:
         return {"type": "quality", "cause": events.QUALITY_NAMES[code]} | place
+    if event.kind == wire.MARK:
+        return {"type": "mark", "text": mark_text(event)} | place
     if event.kind == events.INTERVALS:
         measured = asdict(measurement_of(event.row))
         return {"type": "intervals"} | {k: v for k, v in measured.items() if "peak" not in k}

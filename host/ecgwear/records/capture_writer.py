@@ -11,6 +11,7 @@ from ecgwear.errors import NO_ROOM, EcgwearError
 from ecgwear.protocol import findings
 from ecgwear.protocol.stream import Event, Item, Samples, Segment
 from ecgwear.records import suffixes
+from ecgwear.records.dating import Dating
 from ecgwear.records.files import FileInUse, patiently
 from ecgwear.records.growing_record import SPARE, GrowingRecord
 
@@ -32,11 +33,13 @@ class Captured:
     samples: int
     invalid_samples: int
     found: findings.Detection
+    dating: Dating | None
 
     def summary(self) -> dict[str, Any]:
         return {
             "record": self.record,
             "segment": self.segment.number,
+            "start": self.dating.text() if self.dating else None,
             "fs": self.segment.fs,
             "samples": self.samples,
             "invalid_samples": self.invalid_samples,
@@ -81,9 +84,11 @@ class CaptureWriter:
             path = self._old.pop()
             patiently(path, partial(path.unlink, missing_ok=True))
         name = f"{NAME}-{len(self.written) + 1}" if self.written else NAME
-        # Only the first segment is joined as it happens; a later one is fetched from its start.
-        start = datetime.now() if segment.source == "electrodes" and not self.written else None
-        self._record = GrowingRecord(self._folder / name, segment, start)
+        # For firmware that takes no ties. Only the first segment is joined as it happens; a later
+        # one is fetched from its start.
+        worn_now = segment.source == "electrodes" and not self.written
+        dating = Dating(datetime.now().astimezone()) if worn_now else None
+        self._record = GrowingRecord(self._folder / name, segment, dating)
 
     def note(self, index: int, text: str) -> None:
         """Mark a symptom at an index of the running segment."""
@@ -101,7 +106,9 @@ class CaptureWriter:
             return {}
         if (found := record.close()) is not None:
             counts = (record.saved_samples, record.invalid_samples)
-            self.written.append(Captured(record.path, record.segment, *counts, found))
+            self.written.append(
+                Captured(record.path, record.segment, *counts, found, record.dating)
+            )
         return record.unsaved
 
     def _failure(self, error: OSError, unsaved: dict[Path, OSError]) -> DiskFailed:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +10,15 @@ from ecgcore import wire
 from ecgcore.wire import HIGHEST_HZ, LOWEST_HZ
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.protocol import findings, layouts
-from ecgwear.protocol.stream import Segment
-from ecgwear.records import finding_files
+from ecgwear.protocol.diary import read_diary
+from ecgwear.protocol.stream import Event, Segment
+from ecgwear.records import finding_files, places, ties
 from ecgwear.records.recording import INVALID, Digital, Recording, digitize, in_units
+from ecgwear.records.symptoms import comments, within
+
+
+class NoSamples(EcgwearError):
+    """A recording of which only the header was written."""
 
 
 def check_rate(fs: float) -> None:
@@ -69,6 +76,13 @@ def is_card_file(head: bytes) -> bool:
     return head.startswith(wire.MAGIC)
 
 
+def is_card_path(path: Path) -> bool:
+    if places.header_of(path):
+        return False
+    with path.open("rb") as file:
+        return is_card_file(file.read(len(wire.MAGIC)))
+
+
 def read_segment(path: Path) -> Segment:
     with path.open("rb") as file:
         try:
@@ -92,20 +106,28 @@ def read_blocks(path: Path, segment: Segment) -> Iterator[layouts.Block]:
 
 
 def read_card(path: Path) -> Recording:
-    segment = read_segment(path)
-    runs = [block.samples for block in read_blocks(path, segment)]
+    return read_piece(path)[0]
+
+
+def read_piece(path: Path) -> tuple[Recording, ties.Piece]:
+    """A recording, dated by its own ties; and what it takes to date it among others."""
+    segment, runs, added = read_segment(path), [], list[Event]()
+    for block in read_blocks(path, segment):
+        runs.append(block.samples)
+        added += (event for event in block.events if event.kind >= wire.TIE)
     length = max((run.index + len(run.values) for run in runs), default=0)
     if not length:
-        raise EcgwearError(f"{path} holds no samples. The board stopped before its first second.")
+        raise NoSamples(f"{path} holds no samples. The board stopped before its first second.")
     if segment.length and length < segment.length and not segment.number:
         warn(f"{path} is cut short: it has {length:,} of its {segment.length:,} samples.")
     signal = np.full(length, np.nan)
     for run in runs:
         values = in_units(run.values, segment.gain, segment.baseline)
         signal[run.index : run.index + len(values)] = values
-    return Recording(
-        path.stem, signal, segment.fs, segment.lead, segment.units, segment.gain, segment.baseline
-    )
+    piece = ties.Piece(segment.number, segment.fs, length, read_diary(added))
+    scale = (segment.units, segment.gain, segment.baseline)
+    times = (ties.date_pieces([piece])[0], within(piece.diary.symptoms, 0, length))
+    return Recording(path.stem, signal, segment.fs, segment.lead, *scale, *times), piece
 
 
 def read_findings(path: Path) -> findings.Detection:
@@ -115,6 +137,17 @@ def read_findings(path: Path) -> findings.Detection:
     return findings.from_rows(rows, segment.fs, segment.gain)
 
 
-def write_findings(path: Path) -> None:
-    """Put the board's findings beside its recording, as annotations and tables."""
-    finding_files.write(read_findings(path), path.parent, path.stem)
+def write_findings(path: Path) -> dict[str, Any]:
+    """Put the board's findings and the wearer's marks beside a recording, as annotations and
+    tables. Returns its length and its times. The samples are not kept, so any length will do."""
+    segment, length, events = read_segment(path), 0, list[Event]()
+    for block in read_blocks(path, segment):
+        length = max(length, block.samples.index + len(block.samples.values))
+        events += block.events
+    diary = read_diary(events)
+    (dating,) = ties.date_pieces([ties.Piece(segment.number, segment.fs, length, diary)])
+    found = findings.from_rows([event.row for event in events], segment.fs, segment.gain)
+    marks = comments(within(diary.symptoms, 0, length))
+    finding_files.write(found, path.parent, path.stem, marks, dating)
+    start, duration_s = dating.text() if dating else None, length / segment.fs
+    return {"file": path, "start": start, "duration_s": duration_s, "symptoms": len(marks)}

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError, warn
+from ecgwear.records.dating import Dating
 from ecgwear.records.frames import Channel
 from ecgwear.records.leads import choose_lead, mv_per_unit
 from ecgwear.records.recording import UNCALIBRATED, Recording, check_length
@@ -82,7 +83,7 @@ def _read(path: Path, lead: str | int | None) -> Recording:
         units="mV" if scale else signal.units or UNCALIBRATED,
         gain=gain if whole else None,
         baseline=round(baseline) if whole else 0,
-        start=_start(head),
+        dating=Dating(start) if (start := _start(head)) else None,
     )
 
 

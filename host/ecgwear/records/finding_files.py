@@ -7,6 +7,7 @@ from ecgcore import events
 from ecgwear.protocol.findings import INTERVALS, PEAKS, Alert, Detection
 from ecgwear.records import suffixes
 from ecgwear.records.annotations import Mark, annotation_file
+from ecgwear.records.dating import Dating
 from ecgwear.records.files import write_atomic
 
 # Where episodes overlap, the first of these names the rhythm.
@@ -70,7 +71,7 @@ def marks_of_row(row: Sequence[int]) -> list[Mark]:
     return [(index, "V", 0, name)] if name == "anomaly" and phase != events.END else []
 
 
-def _measurement_table(found: Detection) -> str:
+def _measurement_lines(found: Detection) -> list[str]:
     peaks = [f"{wave.lower()}_{what}" for what in ("ms", "height") for wave in PEAKS]
     lines = [",".join(["sample", "time_s", *INTERVALS, "confidence", *peaks])]
     for each in found.measurements:
@@ -79,29 +80,48 @@ def _measurement_table(found: Detection) -> str:
         cells += [each.peak_times_ms.get(wave, "") for wave in PEAKS]
         cells += [f"{each.peak_heights[w]:.4g}" if w in each.peak_heights else "" for w in PEAKS]
         lines.append(",".join(map(str, cells)))
-    return "\n".join(lines) + "\n"
+    return lines
 
 
-def _alert_table(found: Detection) -> str:
-    return "alert,priority,onset_sample,end_sample,onset_s,measure,delay_s\n" + "".join(
+def _alert_lines(found: Detection) -> list[str]:
+    return ["alert,priority,onset_sample,end_sample,onset_s,measure,delay_s"] + [
         f"{a.name},{a.priority},{a.onset},{'' if a.end is None else a.end},"
-        f"{a.onset / found.fs:.3f},{a.measure},{a.delay_s}\n"
+        f"{a.onset / found.fs:.3f},{a.measure},{a.delay_s}"
         for a in found.alerts
-    )
+    ]
 
 
-def contents(found: Detection, notes: Sequence[Mark] = ()) -> dict[str, bytes]:
+def _table(lines: list[str], times_s: list[float], dating: Dating | None) -> bytes:
+    """A dated recording's has one more column."""
+    if dating:
+        times = ["clock_time", *map(dating.text, times_s)]
+        lines = [f"{line},{time}" for line, time in zip(lines, times, strict=True)]
+    return "".join(f"{line}\n" for line in lines).encode()
+
+
+def contents(
+    found: Detection, notes: Sequence[Mark] = (), dating: Dating | None = None
+) -> dict[str, bytes]:
     """Each file, by its suffix. The annotations take any further `notes`."""
+    onsets_s = [alert.onset / found.fs for alert in found.alerts]
+    measured_s = [each.index / found.fs for each in found.measurements]
     return {
         suffixes.BEATS: annotation_file([*marks(found), *notes]),
-        suffixes.ALERTS: _alert_table(found).encode(),
-        suffixes.MEASUREMENTS: _measurement_table(found).encode(),
+        suffixes.ALERTS: _table(_alert_lines(found), onsets_s, dating),
+        suffixes.MEASUREMENTS: _table(_measurement_lines(found), measured_s, dating),
     }
 
 
-def write(found: Detection, folder: Path, name: str, notes: Sequence[Mark] = ()) -> list[Path]:
+def write(
+    found: Detection,
+    folder: Path,
+    name: str,
+    notes: Sequence[Mark] = (),
+    dating: Dating | None = None,
+) -> list[Path]:
     """Write NAME.beat, with any further `notes`, NAME.alerts.csv and NAME.measurements.csv."""
-    files = {folder / f"{name}.{suffix}": data for suffix, data in contents(found, notes).items()}
+    made = contents(found, notes, dating)
+    files = {folder / f"{name}.{suffix}": data for suffix, data in made.items()}
     for path, data in files.items():
         write_atomic(path, data)
     return list(files)

@@ -4,7 +4,6 @@ import os
 import re
 from array import array
 from contextlib import ExitStack, suppress
-from datetime import datetime
 from functools import partial
 from io import FileIO
 from pathlib import Path
@@ -12,14 +11,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgcore import events
+from ecgcore import events, wire
 from ecgwear.errors import NO_ROOM, warn
-from ecgwear.protocol import findings
+from ecgwear.protocol import diary, findings
 from ecgwear.protocol.stream import Event, Samples, Segment
-from ecgwear.records import annotations, files, finding_files, suffixes
+from ecgwear.records import annotations, files, finding_files, suffixes, symptoms, ties
 from ecgwear.records.annotations import Mark
+from ecgwear.records.dating import Dating
 from ecgwear.records.recording import INVALID, UNCALIBRATED
-from ecgwear.records.wfdb_header import START_FORMAT, checksum
+from ecgwear.records.wfdb_header import checksum, dating_text
 
 SPARE = ".new"
 """Ends the name of a file whose own name another program would not give up."""
@@ -36,8 +36,9 @@ class GrowingRecord:
     """`path` has no extension. What the disk refuses raises OSError, and `close` then keeps what
     it can."""
 
-    def __init__(self, path: Path, segment: Segment, start: datetime | None) -> None:
-        self._start = f" {start:{START_FORMAT}}" if start else ""
+    def __init__(self, path: Path, segment: Segment, dating: Dating | None) -> None:
+        self.dating = dating
+        """As given, until the board has a tie."""
         self.path, self.segment = path, segment
         with ExitStack() as opened:
             self._signal = opened.enter_context(FileIO(self._file("dat"), "w+"))
@@ -47,6 +48,7 @@ class GrowingRecord:
         self._first_value = INVALID
         self._rows = array("i")  # each event's number, then its row
         self._notes: list[Mark] = []
+        self._added: list[Event] = []
         self.saved_samples = 0
         """As many as the header on the disk gives."""
         self.unsaved: dict[Path, OSError] = {}
@@ -89,12 +91,14 @@ class GrowingRecord:
         total = self._sum + INVALID * self.invalid_samples
         units = re.sub(r"[^\w/%]", "", segment.units, flags=re.ASCII) or UNCALIBRATED
         gain = np.format_float_positional(segment.gain, trim="-")
+        start, clock = dating_text(self.dating)
         lines = [
-            f"{name} 1 {segment.fs:.10g} {self._length}{self._start}",
+            f"{name} 1 {segment.fs:.10g} {self._length}{start}",
             f"{name}.dat 16 {gain}({segment.baseline})/{units} 16 0 "
             f"{self._first_value} {checksum(total)} 0 {segment.lead or 'ECG'}",
             f"# ecgwear segment {segment.number} from its sample {segment.first_index}, "
             f"source {segment.source}",
+            *clock,
         ]
         return "\n".join(lines).encode("ascii", "replace") + b"\n"
 
@@ -109,6 +113,9 @@ class GrowingRecord:
         self.saved_samples = self._length
 
     def add_event(self, event: Event) -> None:
+        if event.kind >= wire.TIE:
+            self._add_to_diary(event)
+            return
         row = (event.kind, event.index - self.segment.first_index, *event.values)
         if row[1] < 0 and event.kind == events.BEAT:
             return  # reported after the capture began, but before its first sample
@@ -116,6 +123,21 @@ class GrowingRecord:
         self._rows.extend((event.number, *row))
         if marks := finding_files.marks_of_row(row):
             self._append(marks)
+
+    def _add_to_diary(self, event: Event) -> None:
+        """A mark is saved at once, and gets its note when the record is closed."""
+        self._added.append(event)
+        if event.kind == wire.TIE:
+            self._date()
+        elif event.kind == wire.MARK and event.index >= self.segment.first_index:
+            at = max(event.index - self.segment.first_index, 1)
+            self._append(symptoms.comments({at: diary.mark_text(event)}))
+
+    def _date(self) -> None:
+        segment, told = self.segment, diary.read_diary(self._added)
+        first = segment.first_index
+        piece = ties.Piece(segment.number, segment.fs, first + self._length, told, first)
+        self.dating = ties.date_pieces([piece])[0] or self.dating
 
     def add_note(self, index: int, text: str) -> None:
         self._notes.append((max(index - self.segment.first_index, 0), annotations.COMMENT, 0, text))
@@ -140,6 +162,7 @@ class GrowingRecord:
     def close(self) -> findings.Detection | None:
         """Put the annotations in time order and write the tables, each whatever becomes of the
         others. A record without samples is removed, and gives None."""
+        self._date()
         try:
             with self._opened:
                 self._signal.truncate(2 * self._length)
@@ -158,7 +181,10 @@ class GrowingRecord:
         rows = np.array(self._rows).reshape(-1, 1 + events.ROW)
         ordered = rows[np.argsort(rows[:, 0]), 1:]
         found = findings.from_rows(ordered, self.segment.fs, self.segment.gain)
-        for suffix, content in finding_files.contents(found, self._notes).items():
+        marked = diary.read_diary(self._added).symptoms
+        notes = symptoms.comments(symptoms.within(marked, self.segment.first_index, self._length))
+        made = finding_files.contents(found, self._notes + notes, self.dating)
+        for suffix, content in made.items():
             self._finish(suffix, content)
         return found
 

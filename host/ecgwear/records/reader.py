@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.records import places
 from ecgwear.records.card import is_card_file, read_card
+from ecgwear.records.dating import starting_at
 from ecgwear.records.edf_file import is_edf_file, read_edf
 from ecgwear.records.leads import choose_lead
 from ecgwear.records.recording import Recording
+from ecgwear.records.symptoms import symptoms_of
 from ecgwear.records.text.table import read_text
 from ecgwear.records.wfdb_file import read_wfdb
 
@@ -45,7 +48,21 @@ def read(record: str | Path, lead: str | int | None = None, fs: float | None = N
         return recording
     if abs(fs / recording.fs - 1) > 0.01:
         warn(f"{path.name} gives {recording.fs:g} Hz, but is read at {fs:g} Hz as --fs says.")
-    return replace(recording, fs=float(fs))
+    # The rate that was given is the true one.
+    dating = recording.dating and replace(recording.dating, drift_ppm=0)
+    return replace(
+        recording, fs=float(fs), dating=dating if fs != recording.fs else recording.dating
+    )
+
+
+def read_dated(
+    record: str | Path, lead: str | int | None, fs: float | None, start: datetime | None
+) -> Recording:
+    """As `read`, with all the wearer's marks, and beginning at `start` if that is given."""
+    path = locate(record)
+    recording = read(path, lead, fs)
+    dating = starting_at(start, recording.dating) if start else recording.dating
+    return replace(recording, dating=dating, symptoms=symptoms_of(path, recording))
 
 
 def _read_any(path: Path, lead: str | int | None, fs: float | None) -> Recording:

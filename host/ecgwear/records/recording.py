@@ -1,6 +1,6 @@
 """One lead of ECG in memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ecgcore import events
 from ecgwear.errors import EcgwearError, warn
+from ecgwear.records.dating import Dating
 
 _WILD = 50  # times the range of nearly all the signal
 
@@ -25,8 +26,9 @@ MAX_SAMPLES = 2**31 - 1
 class Recording:
     """One lead. `signal` is in `units`, with NaN for a gap.
 
-    Where the source held integers, `signal * gain + baseline` gives them back. `start` is the
-    local time of the first sample, where the file gives one.
+    Where the source held integers, `signal * gain + baseline` gives them back. `dating` says
+    when the samples were taken, where the file does. `symptoms` are the marks in the file itself:
+    the text of each, by its sample.
     """
 
     name: str
@@ -36,7 +38,13 @@ class Recording:
     units: str = "mV"
     gain: float | None = None
     baseline: int = 0
-    start: datetime | None = None
+    dating: Dating | None = None
+    symptoms: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def start(self) -> datetime | None:
+        """The first sample's time, as the clock on the wall showed it."""
+        return self.dating.start.replace(tzinfo=None) if self.dating else None
 
     @property
     def duration_s(self) -> float:

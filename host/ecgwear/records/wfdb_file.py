@@ -39,7 +39,7 @@ def read_wfdb(path: Path, lead: str | int | None) -> Recording:
         units=(parts[0] if parts else chosen).units,
         gain=parts[0].gain if uniform else None,
         baseline=parts[0].baseline if uniform else 0,
-        start=header.start,
+        dating=header.dating,
     )
 
 

@@ -11,12 +11,19 @@ from datetime import datetime
 from pathlib import Path
 
 from ecgwear.errors import EcgwearError
+from ecgwear.records.dating import Dating
 from ecgwear.records.decoding import open_text
 
 _DEFAULT_FS = 250.0
 _DEFAULT_GAIN = 200.0
 _LONGEST_HEADER = 1 << 24
-START_FORMAT = "%H:%M:%S %d/%m/%Y"
+_START_FORMATS = ("%H:%M:%S %d/%m/%Y", "%H:%M:%S.%f %d/%m/%Y")
+# WFDB has no field for these, so they are a comment.
+_CLOCK = re.compile(
+    r"# ecgwear clock( zone (?P<zone>[-+]([01]\d|2[0-3])[0-5]\d))?"
+    r" drift_ppm (?P<drift>-?\d{1,4}\.\d+)( error_s (?P<error>\d{1,12}\.\d+))?",
+    re.ASCII,
+)
 _SIGNAL = re.compile(
     r"(?P<file>.+?\.[A-Za-z]\w*|\S+)\s+(?P<fmt>\d+)(x(?P<width>\d+))?(:(?P<skew>\d+))?"
     r"(\+(?P<offset>\d+))?(\s+(?P<gain>[-+.\deE]+)(\((?P<baseline>-?\d+)\))?(/(?P<units>\S*))?"
@@ -45,7 +52,7 @@ class Header:
     path: Path
     frame_rate: float
     frames: int | None
-    start: datetime | None
+    dating: Dating | None
     signals: list[Signal]
     segments: list[tuple[Path | None, int]]
 
@@ -54,7 +61,7 @@ def read_header(path: Path) -> Header:
     with open_text(path) as file:
         lines = [line.strip() for line in file.read(_LONGEST_HEADER).splitlines()]
     try:
-        return _parse(path, [line for line in lines if line[:1] not in ("", "#")])
+        return _parse(path, lines)
     except (ValueError, IndexError) as error:
         raise EcgwearError(
             f"{path} is not a valid WFDB header. Check its record line and one line a signal."
@@ -62,7 +69,7 @@ def read_header(path: Path) -> Header:
 
 
 def _parse(path: Path, lines: list[str]) -> Header:
-    first, *rest = lines
+    first, *rest = (line for line in lines if line[:1] not in ("", "#"))
     if " " in path.stem:
         first = first.replace(path.stem, "record", 1)
     name, count, *fields = first.split()
@@ -79,7 +86,7 @@ def _parse(path: Path, lines: list[str]) -> Header:
             segments.append((None if segment == "~" else _beside(path, segment), int(length)))
     else:
         signals = [_parse_signal(path, line) for line in rest]
-    return Header(path, frame_rate, frames or None, _start(fields[2:4]), signals, segments)
+    return Header(path, frame_rate, frames or None, _dating(fields[2:4], lines), signals, segments)
 
 
 def _beside(header: Path, name: str) -> Path:
@@ -111,12 +118,34 @@ def _parse_signal(header: Path, line: str) -> Signal:
 
 
 def _start(fields: list[str]) -> datetime | None:
-    for pattern in (START_FORMAT, START_FORMAT.replace("%S", "%S.%f")):
+    for pattern in _START_FORMATS:
         try:
             return datetime.strptime(" ".join(fields), pattern)
         except ValueError:
             continue
     return None
+
+
+def _dating(fields: list[str], lines: list[str]) -> Dating | None:
+    if not (start := _start(fields)):
+        return None
+    if not (clock := next(filter(None, map(_CLOCK.fullmatch, lines)), None)):
+        return Dating(start)
+    zone = datetime.strptime(clock["zone"], "%z").tzinfo if clock["zone"] else None
+    error_s = float(clock["error"]) if clock["error"] else None
+    return Dating(start.replace(tzinfo=zone), float(clock["drift"]), error_s)
+
+
+def dating_text(dating: Dating | None) -> tuple[str, list[str]]:
+    """What ends a header's record line, and the comment, if any, with the rest of a dating."""
+    if dating is None:
+        return "", []
+    start = dating.start
+    time = start.time().isoformat("milliseconds" if start.microsecond else "seconds")
+    comment = "# ecgwear clock" + f" zone {start:%z}"[:11] * bool(start.tzinfo)
+    comment += f" drift_ppm {dating.drift_ppm:.2f}"
+    comment += "" if dating.error_s is None else f" error_s {dating.error_s:.1f}"
+    return f" {time} {start:%d/%m/%Y}", [comment] * bool(start.tzinfo or dating.drift_ppm)
 
 
 def checksum(total: int) -> int:

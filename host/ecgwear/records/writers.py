@@ -3,6 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
 from fractions import Fraction
 from pathlib import Path
 
@@ -12,14 +14,17 @@ from ecgwear.errors import EcgwearError, warn
 from ecgwear.records import finding_files, places, suffixes
 from ecgwear.records.annotations import Mark, read_annotations, write_annotations
 from ecgwear.records.card import is_card_file, read_findings
+from ecgwear.records.dating import starting_at
 from ecgwear.records.edf_file import END_TEXT, GAP_TEXT
 from ecgwear.records.files import atomic, refuse_overwrite, write_atomic
 from ecgwear.records.reader import locate, read
 from ecgwear.records.recording import INVALID, UNCALIBRATED, Recording, digitize, gaps
-from ecgwear.records.wfdb_header import START_FORMAT, checksum, read_header
+from ecgwear.records.symptoms import comments
+from ecgwear.records.wfdb_header import checksum, dating_text, read_header
 
 _USUAL_ANNOTATORS = (suffixes.BEATS, "atr")
 _CSV_BLOCK_ROWS = 1 << 16
+_UNSEEN_DRIFT_S = 0.1
 
 
 def as_text_cell(text: str) -> str:
@@ -39,6 +44,7 @@ def convert(
     fs: float | None = None,
     annotator: str | None = None,
     force: bool = False,
+    start: datetime | None = None,
 ) -> list[Path]:
     """Write one lead in the format that `out`'s extension names. Returns the files written."""
     suffix = out.suffix.lower()
@@ -50,6 +56,11 @@ def convert(
         (name for name in _USUAL_ANNOTATORS if Path(f"{stem}.{name}").is_file()), None
     )
     own_marks = [] if annotator else _own_marks(source)
+    recording = read(source, lead, fs)
+    if start:
+        recording = replace(recording, dating=starting_at(start, recording.dating))
+    if not annotator:
+        own_marks += comments(recording.symptoms)
     if own_marks:
         annotator = suffixes.BEATS
     targets = [out]
@@ -63,12 +74,13 @@ def convert(
         ):
             raise EcgwearError(f"{target} is part of the input. Choose another name.")
         refuse_overwrite(target, force)
-    recording = read(source, lead, fs)
     marks = own_marks
     if annotator and not own_marks:
         # --fs changes the rate, and no sample's number.
         as_filed = read(source, lead) if fs and places.header_of(source) else recording
         marks = _marks(source, annotator, as_filed)
+        if annotator == suffixes.BEATS:  # an earlier release's download left the symptoms out
+            marks += [mark for mark in comments(recording.symptoms) if mark not in marks]
     if suffix == ".edf":
         write_edf(out, recording, marks)
     elif suffix == ".csv":
@@ -119,7 +131,7 @@ def write_wfdb(base: Path, recording: Recording) -> None:
     digital = digitize(recording.signal, recording.gain, recording.baseline)
     samples, data = digital.samples, _signal_path(base)
     total = int(samples.sum(dtype=np.int64))
-    start = f" {recording.start:{START_FORMAT}}" if recording.start else ""
+    start, clock = dating_text(recording.dating)
     units = re.sub(r"[^\w%/^-]", "", _ascii(recording.units)) or UNCALIBRATED
     with atomic(data) as scratch:
         samples.astype("<i2", copy=False).tofile(scratch)
@@ -127,7 +139,8 @@ def write_wfdb(base: Path, recording: Recording) -> None:
         Path(f"{base}.hea"),
         f"{data.stem} 1 {recording.fs:.12g} {len(samples)}{start}\n"
         f"{data.name} 16 {digital.gain:.12g}({digital.baseline})/{units} 16 0 {samples[0]} "
-        f"{checksum(total)} 0 {_ascii(recording.lead) or 'ECG'}\n",
+        f"{checksum(total)} 0 {_ascii(recording.lead) or 'ECG'}\n"
+        + "".join(f"{line}\n" for line in clock),
     )
 
 
@@ -140,12 +153,19 @@ def _data_record(fs: float) -> tuple[int, float]:
     return samples, round(samples / fs, 6)
 
 
+def _true_rate(recording: Recording) -> float:
+    """EDF has no place for a drift, so one that would show goes into the rate."""
+    drift = recording.dating.drift_ppm / 1e6 if recording.dating else 0
+    shows = abs(drift) * recording.duration_s > _UNSEEN_DRIFT_S
+    return recording.fs / (1 - drift) if shows else recording.fs
+
+
 def write_edf(path: Path, recording: Recording, marks: Sequence[Mark] = ()) -> None:
     """Write EDF+. It has no missing value, so a gap lies below the signal and is annotated."""
     import edfio
 
     digital = digitize(recording.signal, recording.gain, recording.baseline)
-    width, duration_s = _data_record(recording.fs)
+    width, duration_s = _data_record(_true_rate(recording))
     fs, length = width / duration_s, len(digital.samples)
     samples = np.pad(digital.samples, (0, -length % width), mode="edge")
     low = int(np.min(samples, where=samples != INVALID, initial=32767)) - 1
@@ -156,7 +176,9 @@ def write_edf(path: Path, recording: Recording, marks: Sequence[Mark] = ()) -> N
         notes.append(edfio.EdfAnnotation(start / fs, (stop - start) / fs, GAP_TEXT))
     if len(samples) > length:
         notes.append(edfio.EdfAnnotation(length / fs, None, END_TEXT))
-    start = recording.start if recording.start and 1985 <= recording.start.year < 2085 else None
+    # The header holds whole seconds.
+    start = recording.start and (recording.start + timedelta(seconds=0.5)).replace(microsecond=0)
+    start = start if start and 1985 <= start.year < 2085 else None
     bottom, top = ((limit - digital.baseline) / digital.gain for limit in (low, high))
     try:
         signal = edfio.EdfSignal.from_digital(
@@ -170,7 +192,7 @@ def write_edf(path: Path, recording: Recording, marks: Sequence[Mark] = ()) -> N
         edf = edfio.Edf(
             [signal],
             recording=edfio.Recording(startdate=start.date() if start else None),
-            starttime=start.time().replace(microsecond=0) if start else None,
+            starttime=start.time() if start else None,
             data_record_duration=duration_s,
             annotations=notes,
         )
@@ -185,17 +207,29 @@ def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\n]', text) else text
 
 
+def _clock_cells(recording: Recording, first: int) -> list[str]:
+    """For a block of rows, each with its comma."""
+    if not (dating := recording.dating):
+        return [""] * _CSV_BLOCK_ROWS
+    count = min(_CSV_BLOCK_ROWS, len(recording.signal) - first)
+    since_us = (first + np.arange(count)) / recording.fs * (1e6 - dating.drift_ppm)
+    times = np.datetime64(recording.start, "us") + np.rint(since_us).astype("timedelta64[us]")
+    zone = dating.start.isoformat(timespec="seconds")[len("YYYY-MM-DDTHH:MM:SS") :]
+    return [f",{time}{zone}" for time in np.datetime_as_string(times, "ms").tolist()]
+
+
 def write_csv(path: Path, recording: Recording, marks: Sequence[Mark] = ()) -> None:
-    """Write time, the lead with an empty cell for a gap, and the marks if there are any."""
+    """Write time, the lead with an empty cell for a gap, and any marks and clock times."""
     texts: dict[int, str] = {}
     for mark in marks:
         texts[mark[0]] = f"{texts.get(mark[0], '')} {_mark_text(mark)}".strip()
     heading = ["time [s]", f"{recording.lead} [{recording.units}]", *["annotation"] * bool(marks)]
+    heading += ["clock time"] * bool(recording.dating)
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(map(_quoted, heading)) + "\n")
         for first in range(0, len(recording.signal), _CSV_BLOCK_ROWS):
             values = enumerate(recording.signal[first : first + _CSV_BLOCK_ROWS].tolist(), first)
-            for index, value in values:
+            for (index, value), clock in zip(values, _clock_cells(recording, first), strict=False):
                 cell = f"{value:.9g}" if value == value else ""
                 note = f",{_quoted(texts[index])}" if index in texts else "," * bool(marks)
-                file.write(f"{index / recording.fs:.6f},{cell}{note}\n")
+                file.write(f"{index / recording.fs:.6f},{cell}{note}{clock}\n")

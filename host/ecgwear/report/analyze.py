@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,12 @@ from ecgwear.jobs.batch import Item, Journal
 from ecgwear.models.store import SHIPPED
 from ecgwear.protocol.findings import Detection
 from ecgwear.records import finding_files, suffixes
-from ecgwear.records.annotations import Mark, symptom_notes
 from ecgwear.records.capture_writer import Captured
 from ecgwear.records.files import write_atomic
-from ecgwear.records.places import stem_of
-from ecgwear.records.reader import locate, read
+from ecgwear.records.joining import read_joined
+from ecgwear.records.reader import locate, read_dated
 from ecgwear.records.recording import Recording
+from ecgwear.records.symptoms import comments
 from ecgwear.report.page import render
 from ecgwear.report.study import LONG_LISTS, study
 
@@ -39,13 +40,12 @@ def analyze_recording(
     folder: Path,
     *,
     found: Detection | None = None,
-    notes: Sequence[Mark] = (),
     progress: Progress = _quietly,
 ) -> dict[str, Any]:
     """Write NAME.html, NAME.json and each stage's files into `folder`. Returns the JSON's content.
 
     `found` is what a board already detected: the report then shows that, and NAME.beat is left
-    alone. `notes` are the wearer's symptom marks.
+    alone.
     """
     name = recording.name
     if not len(recording.signal):
@@ -53,7 +53,7 @@ def analyze_recording(
     if found is None:
         progress("Finding beats", 0.05)
         found = detect_recording(recording)
-        finding_files.write(found, folder, name, notes)
+        finding_files.write(found, folder, name, comments(recording.symptoms), recording.dating)
     progress("Marking waves", 0.15)
     waves = delineate(recording.signal, recording.fs)
     write_delineation(waves, folder, name)
@@ -61,7 +61,7 @@ def analyze_recording(
     labelled = peaks(recording.signal, recording.fs)
     write_peaks(labelled, folder, name)
     progress("Writing the report", 0.9)
-    result = study(recording, found, waves, labelled, [(note[0], note[3]) for note in notes])
+    result = study(recording, found, waves, labelled, list(recording.symptoms.items()))
     write_atomic(folder / f"{name}.json", json.dumps(result.numbers, indent=1, allow_nan=False))
     # A file's name need not be valid Unicode.
     write_atomic(folder / f"{name}.html", render(result).encode(errors="replace"))
@@ -71,16 +71,18 @@ def analyze_recording(
 def analyze_capture(captured: Captured) -> Path:
     """Write a report beside a capture, on what its board found. Returns the page."""
     record = captured.record
-    recording = read(record, 0)
+    recording = read_dated(record, 0, None, None)
     # The plain detector finds no beats, and a report is made of them.
     found = captured.found if len(captured.found.beats) else detect_recording(recording)
-    analyze_recording(recording, record.parent, found=found, notes=symptom_notes(record))
+    analyze_recording(recording, record.parent, found=found)
     return record.with_suffix(".html")
 
 
-def journal(folder: Path, lead: str | None, fs: float | None, resume: bool) -> Journal:
+def journal(
+    folder: Path, lead: str | None, fs: float | None, start: datetime | None, resume: bool
+) -> Journal:
     """What lets a batch skip the records that an earlier one analysed in the same way."""
-    settings = {"lead": lead, "fs": fs, "models": sorted(SHIPPED.glob("*.npz"))}
+    settings = {"lead": lead, "fs": fs, "start": start, "models": sorted(SHIPPED.glob("*.npz"))}
 
     def outputs(item: Item) -> list[Path]:
         return [folder / f"{item.name}.{suffix}" for suffix in _SUFFIXES]
@@ -89,16 +91,35 @@ def journal(folder: Path, lead: str | None, fs: float | None, resume: bool) -> J
 
 
 def analyze_item(
-    item: Item, folder: Path, lead: str | None, fs: float | None, progress: Progress = _quietly
+    item: Item,
+    folder: Path,
+    lead: str | None,
+    fs: float | None,
+    start: datetime | None = None,
+    progress: Progress = _quietly,
 ) -> dict[str, Any]:
     """A batch's job. Returns the numbers without their long lists, but with episodes counted."""
     progress("Reading", 0)
-    path = locate(item.record)
-    recording = replace(read(path, lead, fs), name=item.name)
-    numbers = analyze_recording(
-        recording, folder, notes=symptom_notes(stem_of(path)), progress=progress
-    )
+    recording = replace(read_dated(item.record, lead, fs, start), name=item.name)
+    return _brief(analyze_recording(recording, folder, progress=progress), folder)
+
+
+def analyze_joined(
+    items: Sequence[Item],
+    folder: Path,
+    lead: str | None,
+    fs: float | None,
+    starts: Sequence[datetime],
+    progress: Progress = _quietly,
+) -> dict[str, Any]:
+    """As `analyze_item`, for the pieces of one recording."""
+    progress("Reading", 0)
+    recording = read_joined([locate(item.record) for item in items], lead, fs, starts)
+    return _brief(analyze_recording(recording, folder, progress=progress), folder)
+
+
+def _brief(numbers: dict[str, Any], folder: Path) -> dict[str, Any]:
     return {key: value for key, value in numbers.items() if key not in LONG_LISTS} | {
         "episode_counts": dict(Counter(episode["name"] for episode in numbers["episodes"])),
-        "report": str(folder / f"{item.name}.html"),
+        "report": str(folder / f"{numbers['record']}.html"),
     }

@@ -18,6 +18,8 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _POOR_BELOW_PCT = 80
 _MUCH_ECTOPY_PCT = 20
 _SHORTEST_HRV_S = 300
+_FELT_WITHIN_S = 60
+_MOST_SYMPTOM_ROWS = 200
 _INTERVAL_TITLES = {
     "pr": "PR",
     "qrs": "QRS",
@@ -29,17 +31,19 @@ _INTERVAL_TITLES = {
 
 def render(study: Study) -> str:
     numbers = study.numbers
-    clock = Clock(study.recording.start, study.rhythm.duration_s)
+    clock = Clock(study.recording.dating, study.rhythm.duration_s)
+    summary = "".join(f"<p>{escape(words)}</p>" for words in _summary(numbers, clock))
     sections = [
         _heading(study),
         _tiles(numbers),
-        _section("Summary", "".join(f"<p>{escape(s)}</p>" for s in _summary(numbers, clock))),
+        _section("Summary", summary + _note(_about_times(clock))),
         _section("Heart rate and rhythm", _wide(charts.overview(study, clock))),
         _columns(
             _section("Ectopic beats", _ectopy(numbers)),
             _section("Episodes", _episodes(numbers)),
             "narrow-first",
         ),
+        _section("Symptoms", _symptoms(numbers, clock), "long") if numbers["symptoms"] else "",
         _section("Heart rate variability", _variability(study)),
         _section("Typical beat and intervals", _typical(study)),
         _section("Interval trends", _interval_trends(study, clock)),
@@ -95,7 +99,8 @@ def _table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def _heading(study: Study) -> str:
     recording = study.recording
-    facts = [f"{recording.start:%d %b %Y, %H:%M}"] if recording.start else []
+    dating = recording.dating
+    facts = [f"{dating.start:%d %b %Y, %H:%M %Z}".strip() if dating else "no time of day"]
     facts += [recording.lead, f"{recording.fs:g} Hz"]
     facts += ["amplitude uncalibrated"] if recording.units != "mV" else []
     return (
@@ -159,6 +164,38 @@ def _summary(numbers: _Numbers, clock: Clock) -> Iterable[str]:
     seen += [f"Not detected: {', '.join(unseen)}."] if unseen else []
     seen += [f"{count(len(numbers['symptoms']), 'symptom')} marked."] * bool(numbers["symptoms"])
     yield " ".join(seen)
+
+
+def _about_times(clock: Clock) -> str:
+    if not (dating := clock.dating):
+        return "Times count from the start. To date the recording, analyse it with --start."
+    words = "Times are by the clock"
+    if dating.error_s is not None:
+        words += f", good to about {duration(dating.error_s)}"
+    if round(dating.drift_ppm):
+        pace = "fast" if dating.drift_ppm > 0 else "slow"
+        words += (
+            f". The recorder ran about {abs(dating.drift_ppm):.0f} ppm {pace}, which is corrected"
+        )
+    return f"{words}."
+
+
+def _symptoms(numbers: _Numbers, clock: Clock) -> str:
+    """Each mark, with the episodes that were under way in the minute before it."""
+    rows, episodes = [], episodes_by_name(numbers)
+    for mark in numbers["symptoms"][:_MOST_SYMPTOM_ROWS]:
+        at_s = mark["at_s"]
+        titles = [
+            ALERT_TITLES[name]
+            for name, named in episodes.items()
+            if any(0 <= at_s - e["onset_s"] <= e["duration_s"] + _FELT_WITHIN_S for e in named)
+        ]
+        rows.append([clock(at_s), mark["text"], ", ".join(titles) or MISSING])
+    table = _table(["Time", "Note", "Episodes in the minute before"], rows)
+    more = len(numbers["symptoms"]) - len(rows)
+    return f'<div class="words">{table}</div>' + _note(f"{more:,} more are in the JSON.") * bool(
+        more
+    )
 
 
 def _ectopy_in_words(beats: _Numbers, name: str) -> str:

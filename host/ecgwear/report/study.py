@@ -1,7 +1,7 @@
 """Everything that a report says about one recording, and its JSON."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ecgwear.analysis.delineation import Delineation
 from ecgwear.analysis.peak_labels import Peaks
 from ecgwear.protocol.findings import Detection, summary
+from ecgwear.records.dating import Dating
 from ecgwear.records.recording import Recording, gaps
 from ecgwear.report import rhythm, waves
 from ecgwear.report.wording import ALERT_TITLES
@@ -37,6 +38,10 @@ def episodes_by_name(numbers: dict[str, Any]) -> dict[str, list[dict[str, Any]]]
     return {name: episodes for name, episodes in kinds.items() if episodes}
 
 
+def _clock(dating: Dating | None) -> dict[str, Any] | None:
+    return None if dating is None else asdict(dating) | {"start": dating.text()}
+
+
 def study(
     recording: Recording,
     found: Detection,
@@ -55,7 +60,7 @@ def study(
     )
     bin_s = rhythm.bin_width_s(duration_s, _MOST_INTERVAL_BINS)
     totals = summary(found)
-    numbers = {
+    numbers: dict[str, Any] = {
         "format": "ecgwear-report",
         "version": VERSION,
         "record": recording.name,
@@ -63,6 +68,7 @@ def study(
         "fs": fs,
         "units": recording.units,
         "start": recording.start.isoformat(timespec="seconds") if recording.start else None,
+        "clock": _clock(recording.dating),
         "duration_s": round(duration_s, 3),
         "readable_pct": rhythm.rounded(100 * readable / length, 2) if length else None,
         "beats": len(found.beats),
@@ -80,4 +86,8 @@ def study(
         "interval_trend": waves.interval_trend(normals, duration_s, bin_s),
         "hours": rhythm.trend(beats, 3600) if duration_s >= _HOURLY_FROM_S else [],
     }
+    if recording.dating:
+        for rows, key in (("episodes", "onset_s"), ("symptoms", "at_s")):
+            for row in numbers[rows]:
+                row["clock_time"] = recording.dating.text(row[key])
     return Study(recording, beats, waves.typical_beat(recording.signal, normals, peaks), numbers)

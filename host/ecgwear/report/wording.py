@@ -1,7 +1,9 @@
 """How the report and the live view say times, numbers and the names of alerts."""
 
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from ecgwear.records.dating import Dating
 
 MISSING = "\u2013"
 
@@ -55,29 +57,38 @@ def elapsed(at_s: float, seconds: bool = True) -> str:
     return f"{minutes // 60}:{minutes % 60:02}" + f":{rest:02}" * seconds
 
 
+def beginning(start: str | None) -> str:
+    """From a summary's `start`; empty if it has none."""
+    return f"from {datetime.fromisoformat(start):%d %b %Y, %H:%M:%S %Z}".strip() if start else ""
+
+
 @dataclass(frozen=True)
 class Clock:
     """The time of day if the recording has one, else the time since it began."""
 
-    start: datetime | None
+    dating: Dating | None
     duration_s: float
 
     @property
-    def offset_s(self) -> int:
-        start = self.start
-        return start.hour * 3600 + start.minute * 60 + start.second if start else 0
+    def offset_s(self) -> float:
+        if not self.dating:
+            return 0
+        start = self.dating.start
+        return start.hour * 3600 + start.minute * 60 + start.second + start.microsecond / 1e6
 
     def __call__(self, at_s: float, seconds: bool = True) -> str:
-        if self.start:
+        if self.dating:
             weekday = "%a " if self.duration_s > 86400 + 60 else ""
-            return f"{self.start + timedelta(seconds=at_s):{weekday}%H:%M{':%S' * seconds}}"
+            return f"{self.dating.at(at_s):{weekday}%H:%M{':%S' * seconds}}"
         return elapsed(at_s, seconds)
 
     def tick(self, at_s: float, step_s: float) -> str:
-        if not self.start and self.duration_s < 3600:
+        if not self.dating and self.duration_s < 3600:
             return f"{int(at_s) // 60}:{int(at_s) % 60:02}"
-        return self(at_s, seconds=step_s < 60)
+        # A tick stands for a round time, which the drift would leave it just short of.
+        round_times = replace(self, dating=self.dating and replace(self.dating, drift_ppm=0))
+        return round_times(at_s + 1e-3, seconds=step_s < 60)
 
     @property
     def axis_title(self) -> str:
-        return "time of day" if self.start else "min:s" if self.duration_s < 3600 else "h:min"
+        return "time of day" if self.dating else "min:s" if self.duration_s < 3600 else "h:min"

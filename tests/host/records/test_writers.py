@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from ecgwear import read
 from ecgwear.records import writers
 from ecgwear.records.annotations import write_annotations
+from ecgwear.records.dating import Dating
 from ecgwear.records.recording import Recording
 
 SIGNAL = np.rint(300 * np.sin(np.arange(2000) / 11)) / 200
@@ -21,7 +22,9 @@ MARKS = [(0, "+", 0, "(AFIB"), (500, "V", 0, ""), (700, '"', 0, "=dizzy, a bit")
 @pytest.fixture
 def source(tmp_path):
     start = datetime(2026, 3, 1, 9, 30)
-    writers.write_wfdb(tmp_path / "in", Recording("", SIGNAL, 513.625, "II", "mV", 200, 9, start))
+    writers.write_wfdb(
+        tmp_path / "in", Recording("", SIGNAL, 513.625, "II", "mV", 200, 9, Dating(start))
+    )
     write_annotations(tmp_path / "in.atr", MARKS)
     return tmp_path / "in"
 
@@ -50,7 +53,7 @@ def test_the_wfdb_package_reads_the_record(cli, source, tmp_path, name):
 def test_text_stays_text_in_csv(source, tmp_path):
     writers.write_csv(tmp_path / "a.csv", replace(read(source), lead='=HYPERLINK("x")'), MARKS)
     rows = list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))
-    assert rows[0] == ["time [s]", '\'=HYPERLINK("x") [mV]', "annotation"]
+    assert rows[0] == ["time [s]", '\'=HYPERLINK("x") [mV]', "annotation", "clock time"]
     assert [row[2] for row in rows[1:] if row[2]] == ["(AFIB", "V", "'=dizzy, a bit"]
 
 

@@ -10,6 +10,7 @@ import pytest
 from ecgwear.analysis.delineation import Delineation
 from ecgwear.analysis.peak_labels import Peaks
 from ecgwear.protocol.findings import Alert, Detection, Unreadable
+from ecgwear.records.dating import Dating
 from ecgwear.records.recording import Recording
 from ecgwear.report.page import render
 from ecgwear.report.study import study
@@ -56,7 +57,7 @@ def test_intervals_and_the_typical_beat_come_from_normal_beats():
 
 
 def test_a_day_with_thousands_of_episodes_stays_under_5_mb():
-    result = study(*made_up(86_400, episodes=10_000, start=datetime(2026, 3, 1, 9, 30)))
+    result = study(*made_up(86_400, episodes=10_000, dating=Dating(datetime(2026, 3, 1, 9, 30))))
     page = render(result)
     assert len(page.encode()) < 5_000_000
     assert len(result.numbers["episodes"]) == 10_000
@@ -86,7 +87,7 @@ def test_a_browser_shows_it_and_text_stays_text(tool, tmp_path):
         url, phone = (tmp_path / "r.html").as_uri(), {"width": 390, "height": 800}
         async with open_page(tool("chromium"), url, viewport=phone) as page:
             assert await page.title() == f"ECG report: {HOSTILE}"
-            assert (await page.inner_text("main")).count(HOSTILE) == 3
+            assert (await page.inner_text("main")).count(HOSTILE) == 4
             assert await page.locator("img, script").count() == 0
             assert await page.locator("figure.high").count() == 40
             assert await page.evaluate("document.documentElement.scrollWidth") == 390

@@ -3,11 +3,15 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
 
 from ecgwear.cli import options, output
 from ecgwear.cli.app import RECORDINGS, app
-from ecgwear.cli.batch import exit_if_failed, run_each
+from ecgwear.cli.batch import exit_if_failed, lone_start, run_each
+from ecgwear.errors import EcgwearError
 
 _COLUMNS = (
     "Record",
@@ -28,6 +32,15 @@ def analyze(
     out: options.OutDir,
     lead: options.Lead = None,
     fs: options.Fs = None,
+    start: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="TIME", help=f"{options.START_HELP} With --join, one for each undated piece."
+        ),
+    ] = None,
+    join: Annotated[
+        bool, typer.Option("--join", help="Take the records as pieces of one, with gaps between.")
+    ] = False,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     resume: options.Resume = False,
@@ -38,9 +51,14 @@ def analyze(
     from ecgwear.report import analyze as analysis
     from ecgwear.report.cohort import write_cohort
 
-    folder = out.absolute()
-    job = partial(analysis.analyze_item, folder=folder, lead=lead, fs=fs)
-    journal = analysis.journal(folder, lead, fs, resume)
+    if join:
+        if scheduler or resume:
+            raise EcgwearError("--join makes one report, here. Leave out --scheduler and --resume.")
+        _analyze_joined(records, out, lead, fs, start or [], json)
+        return
+    folder, began = out.absolute(), lone_start(start or [], records)
+    job = partial(analysis.analyze_item, folder=folder, lead=lead, fs=fs, start=began)
+    journal = analysis.journal(folder, lead, fs, began, resume)
     if len(batch.expand(records)) == 1 and not scheduler:
         with _stage_bar() as progress:
             outcomes = run_each(partial(job, progress=progress), records, "", journal=journal)
@@ -58,6 +76,23 @@ def analyze(
         report = out / f"{next(iter(done))}.html"
         output.say(f"Reports are in {out}, and the table is {table}" if table else f"Open {report}")
     exit_if_failed(outcomes)
+
+
+def _analyze_joined(
+    records: list[str], out: Path, lead: str | None, fs: float | None, starts: list[str], json: bool
+) -> None:
+    from ecgwear.jobs import batch
+    from ecgwear.records.dating import parse_start
+    from ecgwear.report.analyze import analyze_joined
+
+    began, items = list(map(parse_start, starts)), batch.expand(records)
+    with _stage_bar() as progress:
+        numbers = analyze_joined(items, out.absolute(), lead, fs, began, progress)
+    if json:
+        output.print_json({"records": {numbers["record"]: numbers}, "failed": {}, "cohort": None})
+    else:
+        output.table(None, _COLUMNS, [_row(numbers)])
+        output.say(f"Open {out / numbers['record']}.html")
 
 
 def _row(numbers: dict[str, Any]) -> list[str]:

@@ -21,13 +21,16 @@ def convert(
     ] = None,
     lead: options.Lead = None,
     fs: options.Fs = None,
+    start: options.Start = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
     """Write one lead, with its annotations, as WFDB, EDF+ or CSV."""
     from ecgwear.records import writers
+    from ecgwear.records.dating import parse_start
 
-    written = writers.convert(record, out, lead, fs, annotations, force)
+    began = None if start is None else parse_start(start)
+    written = writers.convert(record, out, lead, fs, annotations, force, began)
     if json:
         output.print_json({"files": written})
     else:

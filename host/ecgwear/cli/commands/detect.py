@@ -8,7 +8,7 @@ import typer
 
 from ecgwear.cli import options, output
 from ecgwear.cli.app import RECORDINGS, app
-from ecgwear.cli.batch import print_results, run_batch
+from ecgwear.cli.batch import lone_start, print_results, run_batch
 from ecgwear.records import suffixes
 
 
@@ -26,6 +26,7 @@ def detect(
     ] = None,
     lead: options.Lead = None,
     fs: options.Fs = None,
+    start: options.Start = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     json: options.Json = False,
@@ -40,6 +41,7 @@ def detect(
         "mode": mode,
         "limits": parse_limits(limit or []),
     }
+    choices["start"] = lone_start([] if start is None else [start], records)
     per_record.check_detector(model, mode)
     job = partial(per_record.detect, folder=out.absolute(), lead=lead, fs=fs, **choices)
     with run_batch(job, records, "Detecting", jobs, scheduler) as done:

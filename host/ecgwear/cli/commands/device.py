@@ -96,6 +96,7 @@ def download(
     from ecgwear.link import manage
     from ecgwear.records.card import write_findings
     from ecgwear.records.folder_lock import locked
+    from ecgwear.report.wording import beginning, count, elapsed
 
     def begin(blocks: int) -> Callable[[int], None]:
         return partial(bar.advance, bar.add_task("Downloading", total=blocks))
@@ -105,8 +106,7 @@ def download(
             paths = manage.visit(
                 device, lambda link: manage.download_all(link, segments or [], out, force, begin)
             )
-            for path in paths:
-                write_findings(path)
+            recordings = [write_findings(path) for path in paths]
         except OSError as error:
             if error.errno not in NO_ROOM:
                 raise
@@ -115,10 +115,13 @@ def download(
                 "fetched. Free some space, and run this again without --force for the rest."
             ) from error
     if json:
-        output.print_json({"files": paths})
+        output.print_json({"files": paths, "recordings": recordings})
         return
-    for path in paths:
-        output.say(f"Wrote {path}, with .beat and .csv files")
+    for each in recordings:
+        output.say(f"Wrote {each['file']}, with .beat and .csv files")
+        began = beginning(each["start"]) or "no time of day, so give `analyze` its --start"
+        marked = f"; {count(each['symptoms'], 'symptom')} marked" * bool(each["symptoms"])
+        output.say(f"  {elapsed(each['duration_s'])} long{marked}; {began}")
     if not paths:
         output.say("The card holds no recordings.")
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError, warn
+from ecgwear.records.dating import Dating
 from ecgwear.records.decoding import open_text
 from ecgwear.records.leads import choose_lead, is_ecg, lead_name, mv_per_unit
 from ecgwear.records.recording import UNCALIBRATED, Recording, check_length
@@ -147,5 +148,5 @@ def _recording(
         units="mV" if scale else UNCALIBRATED,
         gain=counts_per_unit if whole and (not scale or counts_per_unit >= 50) else None,
         baseline=baseline,
-        start=stated.start,
+        dating=Dating(stated.start) if stated.start else None,
     )

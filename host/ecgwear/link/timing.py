@@ -1,0 +1,51 @@
+"""Telling a board the time of day (docs/reference/protocol.md#time-and-marks)."""
+
+import asyncio
+import time
+from contextlib import suppress
+from datetime import datetime
+
+from ecgcore import wire
+from ecgwear.link.connection import Connection, Refused
+from ecgwear.protocol.diary import tie_request
+from ecgwear.protocol.layouts import Malformed, decode_info
+
+_TRIES = 3
+_PROMPT_S = 0.5
+_TO_CARD_S = 3  # a block is written each second
+_ASK_S = 0.2
+
+
+def now() -> datetime:
+    return datetime.now().astimezone()
+
+
+async def tie(connection: Connection) -> int | None:
+    """Returns the number of the segment that was tied. A replay is not, since it was not taken
+    now; and older firmware cannot be."""
+    with suppress(Malformed, Refused):
+        segment = decode_info(await connection.read(wire.INFO))[0]
+        if segment.source != "electrodes":
+            return None
+        for _ in range(_TRIES):
+            began = time.monotonic()
+            await connection.request(wire.ADD_EVENT, lambda: tie_request(now()))
+            if time.monotonic() - began < _PROMPT_S:
+                break
+        return segment.number
+    return None
+
+
+async def tie_on_card(connection: Connection) -> None:
+    """Tie, and wait until the recording holds it."""
+    segment = await tie(connection)
+    if segment is None:
+        return
+    with suppress(Refused):  # it is not being recorded
+        deadline = time.monotonic() + _TO_CARD_S
+        _, before = await connection.read_blocks(segment, 0, 0)
+        # Two, since one block may have no room for all the events that wait.
+        while (await connection.read_blocks(segment, 0, 0))[1] < before + 2:
+            if time.monotonic() > deadline:
+                return
+            await asyncio.sleep(_ASK_S)
