@@ -7,58 +7,44 @@ from contextlib import suppress
 from pathlib import Path
 
 from aiohttp import WSMsgType, web
-from aiohttp.typedefs import Handler
 
 from ecgwear.errors import EcgwearError
 from ecgwear.protocol.stream import Item
 from ecgwear.web.feed import Feed
 from ecgwear.web.ratio import RatioWorker
+from ecgwear.web.server import FAREWELL_S, TYPES, LocalServer
 
 _STATIC = Path(__file__).with_name("static")
-# Named here because Windows' registry often has the wrong type for a script.
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_POLICY = "default-src 'self'; connect-src ws://{host}; img-src data:"
 _PERIOD_S = 0.05
-_FAREWELL_S = 1.0
 _LONGEST_NOTE = 60
 
 
-class LiveView:
+class LiveView(LocalServer):
     """A listener, inside an `async with` block, that serves a page at `url`.
 
     `on_mark(index, text)` is to save a symptom at a sample index of the running segment.
     """
 
     def __init__(self, on_mark: Callable[[int, str], None], port: int = 0) -> None:
-        self._on_mark, self._port = on_mark, port
+        super().__init__("The live view", _POLICY, port)
+        self._on_mark = on_mark
         self._feed = Feed()
         self._ratio = RatioWorker(self._feed)
         self._senders: dict[asyncio.Task[None], web.Request] = {}
         self._ended = False
-
-    @property
-    def url(self) -> str:
-        return f"http://127.0.0.1:{self._port}/"
 
     def take(self, item: Item) -> None:
         self._feed.take(item)
         self._ratio.take(item)
 
     async def __aenter__(self) -> "LiveView":
-        app = web.Application(middlewares=[self._guard])
-        app.router.add_get("/feed", self._socket)
-        for path in (path for path in _STATIC.rglob("*") if path.suffix in _TYPES):
-            address = "/" + path.relative_to(_STATIC).as_posix().removesuffix("index.html")
-            app.router.add_get(address, self._file(path))
-        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=_FAREWELL_S)
-        await self._runner.setup()
-        try:
-            await web.TCPSite(self._runner, "127.0.0.1", self._port).start()
-        except OSError as error:
-            await self._runner.cleanup()
-            raise EcgwearError(
-                f"The live view cannot listen on {self.url} ({error.strerror}). Try another port."
-            ) from error
-        self._port = self._runner.addresses[0][1]
+        files = {
+            path.relative_to(_STATIC).as_posix(): path.read_bytes()
+            for path in _STATIC.rglob("*")
+            if path.suffix in TYPES
+        }
+        await self._listen(files, {"feed": self._socket})
         self._scoring = asyncio.create_task(self._ratio.run())
         return self
 
@@ -67,7 +53,7 @@ class LiveView:
         self._feed.add({"type": "ended"})
         self._scoring.cancel()
         if self._senders:
-            await asyncio.wait(self._senders, timeout=_FAREWELL_S)
+            await asyncio.wait(self._senders, timeout=FAREWELL_S)
         for sender, request in self._senders.items():
             if not sender.done() and request.transport:
                 request.transport.abort()
@@ -75,35 +61,8 @@ class LiveView:
         with suppress(asyncio.CancelledError):
             await self._scoring
 
-    @web.middleware
-    async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        """Another site may aim a browser here, by its own name for this address or by a script."""
-        host, own = (
-            request.headers.get("Host"),
-            (f"127.0.0.1:{self._port}", f"localhost:{self._port}"),
-        )
-        if host not in own or request.headers.get("Origin", f"http://{host}") != f"http://{host}":
-            raise web.HTTPForbidden(text=f"Open {self.url} on the computer that is capturing.")
-        return await handler(request)
-
-    def _file(self, path: Path) -> Handler:
-        async def serve(request: web.Request) -> web.Response:
-            policy = f"default-src 'self'; connect-src ws://{request.host}; img-src data:; "
-            headers = {
-                "Content-Security-Policy": policy + "frame-ancestors 'none'",
-                "Cross-Origin-Resource-Policy": "same-origin",
-                "X-Content-Type-Options": "nosniff",
-                "Cache-Control": "no-store",
-            }
-            kind = _TYPES[path.suffix]
-            return web.Response(
-                body=path.read_bytes(), content_type=kind, charset="utf-8", headers=headers
-            )
-
-        return serve
-
     async def _socket(self, request: web.Request) -> web.WebSocketResponse:
-        socket = web.WebSocketResponse(compress=False, max_msg_size=4096, timeout=_FAREWELL_S)
+        socket = web.WebSocketResponse(compress=False, max_msg_size=4096, timeout=FAREWELL_S)
         await socket.prepare(request)
         sender = asyncio.create_task(self._send(socket))
         self._senders[sender] = request

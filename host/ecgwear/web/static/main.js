@@ -1,26 +1,25 @@
-// The connection, the controls, and the playhead that turns bursts of samples into steady motion.
+// The connection, and the controls.
 
 import { element, secondsAt, showAlerts, showPanels } from "./panels.js";
+import { Playhead } from "./playhead.js";
 import { Store } from "./store.js";
 import { Traces, clock } from "./traces.js";
 
 const RETRY_MS = 1000;
-const SMOOTHING_S = 0.2;
 const PANEL_MS = 200;
 
 const state = { store: null, health: null, titles: {}, server: "connecting" };
 const traces = new Traces(element("ecg"), element("ratio"));
+const playhead = new Playhead();
 let socket;
 let paused = false;
 let stale = true;
-let playhead = 0; // the index at the right edge of the paper
-let chased = 0; // the newest index, smoothed once; the playhead smooths it again
 
 const handlers = {
   start({ segment, health, history_s, titles }) {
     if (segment?.id !== state.store?.segment.id) {
       setPaused(false);
-      playhead = chased = segment?.first_index ?? 0;
+      playhead.jump(segment?.first_index ?? 0);
     }
     Object.assign(state, { store: segment && new Store(segment, history_s), health, titles });
     const names = segment?.units === "mV" ? ["5 mm/mV", "10 mm/mV", "20 mm/mV"] : ["small", "uncalibrated", "large"];
@@ -65,7 +64,7 @@ function setPaused(value) {
   paused = value;
   stale = true;
   element("pause").textContent = paused ? "Resume" : "Pause";
-  if (!paused && state.store) playhead = chased = state.store.head;
+  if (!paused && state.store) playhead.jump(state.store.head);
 }
 
 /** Pause with `index` at the right edge. Either end of the signal can reach the middle. */
@@ -73,7 +72,7 @@ function scrollTo(index) {
   if (!state.store) return;
   setPaused(true);
   const half = windowSamples() / 2;
-  playhead = Math.min(Math.max(index, state.store.oldest + half), state.store.head + half);
+  playhead.index = Math.min(Math.max(index, state.store.oldest + half), state.store.head + half);
 }
 
 function goTo(index) {
@@ -82,14 +81,14 @@ function goTo(index) {
 }
 
 function scrollBy(pixels) {
-  if (state.store) scrollTo(playhead + (pixels / element("ecg").clientWidth) * windowSamples());
+  if (state.store) scrollTo(playhead.index + (pixels / element("ecg").clientWidth) * windowSamples());
 }
 
 function mark(event) {
   event.preventDefault();
   const { store } = state;
   if (state.server !== "open" || !store) return report("Not saved: no capture is running.", "high");
-  const wanted = paused ? Math.round(playhead - windowSamples() / 2) : store.head;
+  const wanted = paused ? Math.round(playhead.index - windowSamples() / 2) : store.head;
   const index = Math.max(Math.min(wanted, store.head - 1), store.oldest);
   socket.send(JSON.stringify({ segment: store.segment.id, index, text: element("symptom").value }));
   element("symptom").value = "";
@@ -99,17 +98,11 @@ function mark(event) {
 let lastMs = 0;
 function frame(nowMs) {
   requestAnimationFrame(frame);
-  const share = 1 - Math.exp((lastMs - nowMs) / 1000 / SMOOTHING_S);
+  const { store } = state, sinceMs = nowMs - lastMs;
   lastMs = nowMs;
-  const { store } = state;
   if (!store) return;
-  if (!paused && Math.abs(store.head - playhead) > 0.5) {
-    if (Math.abs(store.head - chased) > 3 * windowSamples()) playhead = chased = store.head;
-    chased += share * (store.head - chased);
-    playhead += share * (chased - playhead);
-    stale = true;
-  }
-  if (stale) stale = traces.draw(store, playhead, Number(element("gain").value), paused);
+  if (!paused && playhead.follow(store.head, 3 * windowSamples(), sinceMs)) stale = true;
+  if (stale) stale = traces.draw(store, playhead.index, Number(element("gain").value), paused);
 }
 
 function refresh() {
@@ -117,10 +110,10 @@ function refresh() {
   showAlerts(state, goTo);
   const { store } = state;
   if (!store) return;
-  const behindS = (store.head - playhead) / store.segment.fs;
+  const behindS = (store.head - playhead.index) / store.segment.fs;
   element("position").textContent = paused ? `−${clock(behindS)}` : state.server === "open" ? "Live" : "";
   Object.assign(element("scroll"), { min: store.oldest, max: store.head });
-  element("scroll").value = paused ? playhead : store.head;
+  element("scroll").value = paused ? playhead.index : store.head;
 }
 
 element("pause").onclick = () => setPaused(!paused);

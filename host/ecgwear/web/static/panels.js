@@ -2,7 +2,7 @@
 
 import { clock } from "./traces.js";
 
-const QUALITY = {
+export const QUALITY = {
   readable: ["Good", "readable"],
   gap: ["No signal", "a lead is off, or samples were lost"],
   flat: ["Flat", "check the electrodes"],
@@ -13,11 +13,11 @@ const QUALITY = {
 
 export const element = (id) => document.getElementById(id);
 
-function put(node, text) {
+export function put(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
-function tile(id, value, detail, tone = "") {
+export function tile(id, value, detail, tone = "") {
   const [first, second] = element(id).querySelectorAll("dd");
   put(first, value), put(second, detail);
   element(id).className = tone;
@@ -43,19 +43,22 @@ function showLink({ store, health, server }) {
   tile("link", "Connected", notes.join(", ") || "no samples lost", troubled ? "medium" : "good");
 }
 
-export function showPanels(state) {
-  showLink(state);
-  const { store, titles } = state;
-  // Old figures must not pass for current ones.
-  const current = store && state.server === "open" && state.health?.connected !== false;
-  const cause = store?.quality.at(-1)?.cause ?? "readable";
+/** Rate, signal quality and intervals. Old figures must not pass for `current` ones. */
+export function showVitals(store, current, cause = store?.quality.at(-1)?.cause ?? "readable") {
   const rate = current && cause === "readable" ? store.rate : null;
   tile("rate", rate ? `${Math.round(rate)} bpm` : "–", "over the last 8 beats");
-  if (current) tile("quality", ...QUALITY[cause], cause === "readable" ? "good" : "medium");
-  else tile("quality", "–", "");
+  if (current && cause) tile("quality", ...QUALITY[cause], cause === "readable" ? "good" : "medium");
+  else tile("quality", "–", current ? "no clear beats yet" : "");
   const ms = current ? store.intervals : null;
   if (ms) tile("intervals", `${ms.qtc_ms} ms`, `PR ${ms.pr_ms ?? "–"} · QRS ${ms.qrs_ms} · QT ${ms.qt_ms}`);
   else tile("intervals", "–", "every 30 s of clear signal");
+}
+
+export function showPanels(state) {
+  showLink(state);
+  const { store, titles } = state;
+  const current = store && state.server === "open" && state.health?.connected !== false;
+  showVitals(store, current);
   const totals = store?.totals;
   const beats = totals && Object.values(totals).reduce((a, b) => a + b);
   tile("ectopy", totals ? `${totals.V} PVC` : "–", totals ? `${totals.S} PAC, in ${beats.toLocaleString()} beats` : "");
