@@ -11,14 +11,19 @@ demo: .venv/.installed
 test: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
 
-lint: .venv/.installed-dev
+lint: .venv/.installed-dev node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	PYTHONPATH=firmware $(BIN)/lint-imports --no-logo
+	node_modules/.bin/eslint --max-warnings 0 .
 
 bench: .venv/.installed-dev
 	$(BIN)/python -m tools.bench $(ONLY)
+
+node_modules/.installed: package.json
+	npm install --silent --no-package-lock --no-audit --no-fund --ignore-scripts
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
