@@ -12,8 +12,11 @@ _FLAGS = [
 
 
 @asynccontextmanager
-async def open_page(chromium, url, **options):
-    """Yield the page at `url`. An error in its console, or a request elsewhere, fails the test."""
+async def open_page(chromium, url, script=None, **options):
+    """Yield the page at `url`, in which the file `script` has run first.
+
+    An error in its console, or a request elsewhere, fails the test.
+    """
     from playwright.async_api import async_playwright
 
     problems = []
@@ -24,8 +27,12 @@ async def open_page(chromium, url, **options):
         page.set_default_timeout(120_000)
         page.on("console", lambda m: m.type in ("error", "warning") and problems.append(m.text))
         page.on("pageerror", lambda error: problems.append(str(error)))
-        page.on("request", lambda r: r.url.startswith((own, "data:")) or problems.append(r.url))
+        page.on(
+            "request", lambda r: r.url.startswith((own, "data:", "blob:")) or problems.append(r.url)
+        )
+        if script:
+            await page.add_init_script(path=script)
         await page.goto(url)
         yield page
-        assert not problems
+        assert not problems, problems
         await browser.close()

@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 import wfdb
 
+from ecgwear.web.site import files, with_worker
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -42,8 +44,12 @@ def test_the_demo_runs_outside_the_checkout(tmp_path, tool, route):
     # Without -S, the editable install's path file would put the checkout in reach.
     paths = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
     program = [sys.executable, "-S", site / "bin" / "ecgwear"]
-    said = _run(
-        *program, "demo", "--seconds", "20", cwd=tmp_path, env=os.environ | {"PYTHONPATH": paths}
-    )
+    outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": paths}}
+    said = _run(*program, "demo", "--seconds", "20", **outside)
     assert "7,200 samples, no gaps" in said
     assert wfdb.rdrecord(str(tmp_path / "demo/capture")).sig_len == 7200
+
+    _run(*program, "app", "--out", "app", **outside)
+    for name, body in with_worker(files()).items():
+        assert (tmp_path / "app" / name).read_bytes() == body
+    assert (site / "ecgwear/web/simulated/bluetooth.js").exists()

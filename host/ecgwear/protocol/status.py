@@ -10,7 +10,7 @@ from ecgwear.protocol.layouts import Malformed
 LEAST_SYSTEM_BYTES = 16_000
 
 _PROFILES = wire.PROFILES.split()
-_PROBLEMS = {
+PROBLEMS = {
     wire.NO_CARD: "there is no card, or it is not FAT32",
     wire.CARD_FULL: "the card is full",
     wire.CARD_FAILING: "the card is failing",
@@ -50,7 +50,7 @@ def decode_status(data: bytes) -> Status:
         raise Malformed("status of an unknown form")
     _, profile, flags, *counts, crc, free = struct.unpack_from(wire.STATUS_LAYOUT, data)
     mtu, segment, samples, event_count, frames, overflowed, refused, late, faults = counts
-    problems = [text for flag, text in _PROBLEMS.items() if flags & flag]
+    problems = [text for flag, text in PROBLEMS.items() if flags & flag]
     system_free = None
     if len(data) >= wire.LONG_STATUS_BYTES:
         (system_free,) = struct.unpack_from(wire.SYSTEM_FREE_LAYOUT, data, wire.SYSTEM_FREE_AT)

@@ -1,1 +1,1 @@
-"""A capture in the browser, as it runs."""
+"""In the browser: a capture as it runs, and the phone app."""
