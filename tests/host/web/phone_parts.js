@@ -90,6 +90,16 @@ export async function marksAcrossARestart() {
   return [early, library.marks.unsent(second).length, marks.map((mark) => [library.trackOf(mark.track).segment.number, mark.index / FS])];
 }
 
+/** Two recordings stopped out of range, either side of a restart at 60 s. */
+export async function stopsAcrossARestart() {
+  const library = await Library.open(), { recordings } = library, first = library.add("stops", SEGMENT, 0);
+  for (const s of [30, 100]) recordings.close(recordings.add(first, 0, null), s * FS, { stoppedMs: s * 1000 });
+  const second = library.add("stops", { ...SEGMENT, number: 5 }, 0);
+  second.tie(60 * FS, 120_000);
+  library.settle(second, 60 * FS);
+  return [first, second].map((track) => recordings.all.filter((each) => each.track === track.id).map((each) => each.to / FS));
+}
+
 /** The card tells a hidden page of a fibrillation that is over, and of a run that is not. */
 export async function lateAlarm() {
   const library = await Library.open(), track = library.add("alarm", SEGMENT, 0), shown = [], notified = Promise.withResolvers();

@@ -64,7 +64,7 @@ def parts(tool, tmp_path_factory):
         "files": [_START.timestamp() * 1000, _NOTES],
         "diary": [_LONG_NOTE],
         **{name: [] for name in ("fullStorage", "episodes", "marksAcrossARestart", "placement")},
-        **{name: [] for name in ("lateAlarm", "lostEnd")},
+        **{name: [] for name in ("lateAlarm", "lostEnd", "stopsAcrossARestart")},
     }
     call = "async ([name, given]) => (await import('./phone_parts.js'))[name](...given)"
 
@@ -133,6 +133,10 @@ def test_an_episode_whose_end_may_be_lost_is_not_shown_as_going_on(parts):
 
 def test_a_mark_made_out_of_range_finds_its_segment(parts):
     assert parts["marksAcrossARestart"] == [0, 1, [[4, 30], [5, 40]]]
+
+
+def test_a_recording_stopped_out_of_range_goes_on_past_a_restart(parts):
+    assert parts["stopsAcrossARestart"] == [[30, 100], [40]]
 
 
 def test_a_tie_is_the_manuals_and_a_note_is_cut_between_characters(parts):

@@ -64,6 +64,10 @@ export class Library {
     else for (const stale of earlier) stale.abandon(), this.changed(stale);
     if (running) this.recordings.close(running, running.track === old?.id ? running.to : this.trackOf(running.track).samples.next);
     if (running && running.track === old?.id) this.recordings.add(track, 0, null, { afterRestart: true });
+    for (const stopped of this.recordings.all.filter((recording) => recording.stoppedMs && recording.track === old?.id)) {
+      this.recordings.add(track, 0, LAST_INDEX, { afterRestart: true, stoppedMs: stopped.stoppedMs });
+      this.recordings.close(stopped, stopped.to, { stoppedMs: null });
+    }
     return track;
   }
 
@@ -76,11 +80,17 @@ export class Library {
     }
   }
 
-  /** The board is back, with `head` samples of `track`: place the marks that were made out of its
-   * range, by their times. One from before a restart stays in the segment that it was made in. */
+  /** The board is back, with `head` samples of `track`: place by their times the marks and the
+   * stops that were made out of its range. One from before a restart stays in the earlier segment. */
   settle(track, head) {
+    if (!track.ties.length) return;
+    for (const recording of this.recordings.all.filter((recording) => recording.stoppedMs && recording.track === track.id)) {
+      const to = track.indexAt(recording.stoppedMs);
+      if (to <= 0 && recording.to === LAST_INDEX) this.recordings.remove(recording);
+      else this.recordings.close(recording, Math.min(recording.to === LAST_INDEX ? to : recording.to, head), { stoppedMs: null });
+    }
     for (const mark of this.marks.all.filter((mark) => mark.guessed)) {
-      if (this.trackOf(mark.track).board !== track.board || !track.ties.length) continue;
+      if (this.trackOf(mark.track).board !== track.board) continue;
       const index = mark.track === track.id ? mark.index : track.indexAt(mark.ms);
       const place = index >= 0 ? { track: track.id, index: Math.max(Math.min(index, head - 1), 0) } : {};
       this.marks.update(mark, { ...place, guessed: false });

@@ -7,7 +7,8 @@ export class Recordings {
   #shelf;
   #trackOf;
 
-  /** A recording that runs until it is stopped is `open`. */
+  /** A recording that runs until it is stopped is `open`. One that was stopped out of the board's
+   * range has that time as `stoppedMs`, until the board is back. */
   constructor(shelf, rows, trackOf) {
     this.#shelf = shelf;
     this.#trackOf = trackOf;

@@ -31,9 +31,9 @@ export class RecordingList {
       this.refresh();
     };
     element("record-strip").onclick = atNow(({ track, index }) => recordings.add(track, index, index + Math.round(STRIP_S * track.segment.fs)));
-    element("record").onclick = atNow(({ track, index }) => {
+    element("record").onclick = atNow(({ track, index, ms, guessed }) => {
       const { running } = recordings;
-      if (running) recordings.close(running, index + 1);
+      if (running) recordings.close(running, index + 1, { stoppedMs: guessed ? ms : null });
       else recordings.add(track, index, null);
     });
   }
