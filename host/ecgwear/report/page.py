@@ -172,11 +172,8 @@ def _about_times(clock: Clock) -> str:
     words = "Times are by the clock"
     if dating.error_s is not None:
         words += f", good to about {duration(dating.error_s)}"
-    if round(dating.drift_ppm):
-        pace = "fast" if dating.drift_ppm > 0 else "slow"
-        words += (
-            f". The recorder ran about {abs(dating.drift_ppm):.0f} ppm {pace}, which is corrected"
-        )
+    if (drift_s := abs(dating.drift_ppm) / 1e6 * clock.duration_s) >= 0.1:
+        words += f", after a correction of {duration(drift_s)} for the recorder's drift"
     return f"{words}."
 
 
