@@ -81,7 +81,6 @@ class _Session:
         """Ask for the stream from where it was left. False if no more of it is wanted."""
         old = self._assembler
         self._status = await connection.status()
-        place = (old.segment.number, old.samples.next, old.events.next) if old else (0, 0, 0)
         resumed = False
         if old:
             with suppress(Malformed):  # a replaying board has no segment until it is started
@@ -92,7 +91,10 @@ class _Session:
                 self._report(connected=True)
                 if old.ended or self._seconds_left() == 0:
                     return False
-            await timing.tie(connection)  # first, so that it comes before the last sample can
+        # A new capture joins the stream at its own tie, which so comes before any sample.
+        place = await timing.tie(connection) or (0, 0, 0)
+        if old:
+            place = (old.segment.number, old.samples.next, old.events.next)
         try:
             await connection.request(wire.START, struct.pack(wire.START_LAYOUT, *place))
         except Refused as refusal:
@@ -104,8 +106,6 @@ class _Session:
             ) from refusal
         if not resumed:
             await self._begin_segment(connection)
-        if not old:
-            await timing.tie(connection)  # the stream was joined only now
         self._connections += 1
         return True
 

@@ -20,27 +20,29 @@ def now() -> datetime:
     return datetime.now().astimezone()
 
 
-async def tie(connection: Connection) -> int | None:
-    """Returns the number of the segment that was tied. A replay is not, since it was not taken
-    now; and older firmware cannot be."""
+async def tie(connection: Connection) -> tuple[int, int, int] | None:
+    """Returns the tie's place, as START takes it. A replay is not tied, since it was not taken now;
+    and older firmware cannot be."""
     with suppress(Malformed, Refused):
         segment = decode_info(await connection.read(wire.INFO))[0]
         if segment.source != "electrodes":
             return None
         for _ in range(_TRIES):
             began = time.monotonic()
-            await connection.request(wire.ADD_EVENT, lambda: tie_request(now()))
+            number, index = await connection.request(
+                wire.ADD_EVENT, lambda: tie_request(now()), wire.ADD_EVENT_REPLY_LAYOUT
+            )
             if time.monotonic() - began < _PROMPT_S:
                 break
-        return segment.number
+        return segment.number, index, number
     return None
 
 
 async def tie_on_card(connection: Connection) -> None:
     """Tie, and wait until the recording holds it."""
-    segment = await tie(connection)
-    if segment is None:
+    if not (place := await tie(connection)):
         return
+    segment = place[0]
     with suppress(Refused):  # it is not being recorded
         deadline = time.monotonic() + _TO_CARD_S
         _, before = await connection.read_blocks(segment, 0, 0)

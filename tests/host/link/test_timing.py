@@ -21,16 +21,17 @@ class Board:
     async def read(self, _characteristic):
         return self.info
 
-    async def request(self, _command, payload):
+    async def request(self, _command, payload, _layout):
         if not self.delays_s:
             raise Refused(wire.UNKNOWN)
         self.ties.append(payload())
         await asyncio.sleep(self.delays_s.pop(0))
+        return len(self.ties), 900
 
 
 def test_a_slow_tie_is_made_again_from_a_new_reading_of_the_clock():
     board = Board(encode_info(WORN, False), [0.55, 0, 0])
-    assert asyncio.run(timing.tie(board)) == 4
+    assert asyncio.run(timing.tie(board)) == (4, 900, 2)
     assert len(set(board.ties)) == len(board.ties) == 2
 
 
