@@ -9,6 +9,8 @@ import pytest
 from ecgwear.models import store
 from ecgwear.training.beats import rounds
 
+_DATABASES = "mitdb svdb cudb vfdb afdb nsrdb nstdb cinc2015 cinc2017 qtdb ludb"
+
 
 def run(monkeypatch, name, *arguments):
     monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
@@ -29,7 +31,7 @@ def run(monkeypatch, name, *arguments):
 def test_a_trial_trains_and_scores_and_leaves_the_shipped_models(
     name, files, last_table, database, tmp_path, monkeypatch, capsys
 ):
-    for needed in ("mitdb", "svdb", "cudb", "afdb", "nstdb", "qtdb", "ludb"):
+    for needed in _DATABASES.split():
         database(needed)
     monkeypatch.setattr("ecgwear.training.grammar.margin._STEPS", 20)
     monkeypatch.setattr(rounds, "_COPIES", (0.1, 0.1))

@@ -1,15 +1,15 @@
 """Scoring a record's beats and rhythms against its reference annotations."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ecgwear.errors import EcgwearError
-from ecgwear.evaluation import ec57, episodes
-from ecgwear.evaluation.pooling import Ratio
+from ecgwear.evaluation import ec57, episodes, grave_alerts
+from ecgwear.evaluation.pooling import Ratio, share
 from ecgwear.protocol import findings
 from ecgwear.records import finding_files
 from ecgwear.records.annotations import Annotations, read_annotations
@@ -23,7 +23,12 @@ _PACED = ("102", "104", "107", "217")
 class Score:
     matrix: ec57.Matrix
     rhythms: dict[str, episodes.Overlap]
+    false_grave_alerts: int = 0
     paced: bool = False
+
+    @property
+    def seconds(self) -> float:
+        return next(iter(self.rhythms.values())).total_s
 
     def summary(self) -> dict[str, Any]:
         """Plain data, with statistics in per cent."""
@@ -34,6 +39,8 @@ class Score:
         return {
             "matrix": dict(zip(ec57.ROWS, self.matrix.tolist(), strict=True)),
             **percents(ec57.statistics(self.matrix)),
+            "false_grave_alerts": self.false_grave_alerts,
+            "false_grave_alerts_a_day": share(self.false_grave_alerts * 86_400, self.seconds),
             "rhythms": {
                 name: asdict(overlap) | percents(overlap.statistics())
                 for name, overlap in self.rhythms.items()
@@ -51,6 +58,7 @@ def gross(scores: Iterable[Score]) -> Score:
             name: sum((score.rhythms[name] for score in kept), episodes.Overlap())
             for name in RHYTHMS
         },
+        sum(score.false_grave_alerts for score in kept),
     )
 
 
@@ -67,18 +75,26 @@ def annotations_of(found: findings.Detection) -> Annotations:
 
 def score_marks(
     reference: Annotations,
-    test: Annotations,
+    test: Annotations | findings.Detection,
     fs: float,
     length: int | None,
     start_seconds: float = ec57.LEARNING_SECONDS,
 ) -> Score:
+    alerts = test.alerts if isinstance(test, findings.Detection) else None
+    test = annotations_of(test) if isinstance(test, findings.Detection) else test
     beats = beats_of(reference, fs), beats_of(test, fs)
     stop = length or int(max(reference.samples.max(initial=0), test.samples.max(initial=0)))
     rhythms = {}
     for name in RHYTHMS:
         truth, found = (spans_of(marks, name, stop) for marks in (reference, test))
         rhythms[name] = episodes.overlap(truth, found, fs, round(start_seconds * fs), stop)
-    return Score(ec57.compare(*beats, fs, length, start_seconds), rhythms)
+    grave = (
+        grave_alerts.implied(test, fs, stop)
+        if alerts is None
+        else grave_alerts.raised(alerts, stop)
+    )
+    false = grave_alerts.count_false(grave, reference, fs, round(start_seconds * fs), stop)
+    return Score(ec57.compare(*beats, fs, length, start_seconds), rhythms, false)
 
 
 def _extent(path: Path, lead: str | None, fs: float | None) -> tuple[float, int | None]:
@@ -110,6 +126,7 @@ def score_record(
     """Score the annotations named by `test` (a path and an extension), or else the monitor."""
     path = locate(record)
     truth = reference_of(path, reference)
+    marks: Annotations | findings.Detection
     if test:
         rate, length = _extent(path, lead, fs)
         marks = read_annotations(*test)
@@ -118,11 +135,11 @@ def score_record(
 
         recording = read(path, lead, fs)
         rate, length = recording.fs, len(recording.signal)
-        marks = annotations_of(detect_recording(recording, model))
+        marks = detect_recording(recording, model)
     if length and length <= start_seconds * rate:
         raise EcgwearError(
             f"{path.name} ends within the first {start_seconds:g} s, which EC57 does not score. "
             "Give --start-seconds 0."
         )
     score = score_marks(truth, marks, rate, length, start_seconds)
-    return Score(score.matrix, score.rhythms, path.name in _PACED and "/" in truth.symbols)
+    return replace(score, paced=path.name in _PACED and "/" in truth.symbols)

@@ -1,26 +1,50 @@
 """Scoring a BEAT section on the shipped monitor's corpus, from each record's raw first lead."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from ecgwear.analysis.detection import detect_recording
-from ecgwear.evaluation import beats, episodes
+from ecgwear.evaluation import beats, episodes, real_life
 from ecgwear.evaluation.beats import Score
+from ecgwear.evaluation.pooling import Ratio
+from ecgwear.protocol.findings import Detection
 from ecgwear.records.reader import read
-from ecgwear.training.beat_marks import reference_of
+from ecgwear.training.beat_marks import reference_of, spans_of
 from ecgwear.training.beats import corpus
 from ecgwear.training.beats.trace import trace_intervals
 
+FOUND_BY = {
+    "ventricular_fibrillation": ("ventricular_fibrillation",),
+    "ventricular_run": real_life.VENTRICULAR,
+    "asystole": ("pause",),
+}
 
-def score(record: str, table: bytes) -> Score:
-    """Beats are scored from five minutes on, as EC57 asks. Rhythms are scored throughout."""
-    recording = read(record)
-    found = beats.annotations_of(detect_recording(recording, {b"BEAT": table}))
-    marks = reference_of(record), found, recording.fs, len(recording.signal)
-    return Score(beats.score_marks(*marks).matrix, beats.score_marks(*marks, 0).rhythms)
+
+def _detect(record: str, table: bytes) -> tuple[Detection, int]:
+    recording = read(record, 0)
+    return detect_recording(recording, {b"BEAT": table}), len(recording.signal)
+
+
+def score(record: str, table: bytes) -> tuple[Score, Ratio]:
+    """Beats are scored from five minutes on, as EC57 asks. Rhythms are scored throughout, and so is
+    the readable share, which comes second."""
+    found, length = _detect(record, table)
+    marks = reference_of(record), found, found.fs, length
+    whole = replace(beats.score_marks(*marks, 0), matrix=beats.score_marks(*marks).matrix)
+    return whole, real_life.readable(found, 0, length)
+
+
+def strip(record: str, table: bytes) -> real_life.Strip:
+    return real_life.score_strip(record, {b"BEAT": table})
+
+
+def alarm(record: str, table: bytes) -> real_life.Answer:
+    return real_life.score_alarm(record, {b"BEAT": table})
 
 
 def atrial_overlap(record: str, table: bytes) -> episodes.Overlap:
-    """afdb comes without signals, so this is the rhythm network on its beat times alone."""
+    """For a record that comes without signals: the rhythm network on its beat times alone."""
     example = corpus.example(record)
     end = int(example.beats[-1])
     edges = trace_intervals(table, example, np.zeros(0, np.int64))[1][:, 1].tolist()
@@ -28,17 +52,33 @@ def atrial_overlap(record: str, table: bytes) -> episodes.Overlap:
     return episodes.overlap(example.atrial_fibrillation, found, example.fs, 0, end)
 
 
-def fibrillation_delays(record: str, table: bytes) -> tuple[list[float], int]:
-    """The seconds from each ventricular episode's start to its alert, and the alerts outside any.
+@dataclass(frozen=True)
+class Malignant:
+    """By rhythm, the seconds to each episode's alert; and the VF alerts outside VF and VT."""
 
-    An alert that was already open when an episode began has a delay of 0.
-    """
-    example, found = corpus.example(record), detect_recording(read(record), {b"BEAT": table})
-    alerts = [alert for alert in found.alerts if alert.name == "ventricular_fibrillation"]
-    true, delays = set(), []
-    for start, stop in example.ventricular_fibrillation:
-        during = [a for a in alerts if a.onset < stop and (a.end or stop) > start]
-        true.update(during)
-        reported = [(a.onset - start) / example.fs + a.delay_s for a in during]
-        delays.append(max(0, min(reported, default=np.inf)))
-    return delays, len(alerts) - len(true)
+    delays_s: dict[str, list[float]]
+    false_alerts: int
+    readable: Ratio
+
+
+def malignant(record: str, table: bytes) -> Malignant:
+    found, length = _detect(record, table)
+    spans = {rhythm: spans_of(reference_of(record), rhythm, length) for rhythm in FOUND_BY}
+    delays = {r: real_life.delays_s(found, names, spans[r]) for r, names in FOUND_BY.items()}
+    name = ["ventricular_fibrillation"]
+    false = set(real_life.during(found, name, 0, length))
+    for start, stop in np.vstack([spans[rhythm] for rhythm in real_life.VENTRICULAR]):
+        false -= set(real_life.during(found, name, start, stop))
+    return Malignant(delays, len(false), real_life.readable(found, 0, length))
+
+
+def without_a_heart(table: bytes, first_part: bool) -> tuple[int, Ratio]:
+    """The grave alerts that begin in one part of nstdb/em, and that part's readable seconds."""
+    found, length = _detect("nstdb/em", table)
+    scored = corpus.in_first_part(np.arange(length), found.fs) == first_part
+    alerts = real_life.during(found, real_life.GRAVE, 0, length)
+    clear = scored.copy()
+    for part in found.unreadable:
+        clear[part.onset : part.end] = False
+    seconds = Ratio(clear.sum() / found.fs, scored.sum() / found.fs)
+    return sum(int(scored[alert.onset]) for alert in alerts), seconds

@@ -31,6 +31,11 @@ class Ratio:
         return share(100 * self.hits, self.total)
 
 
+def pooled(ratios: Iterable[Ratio]) -> Ratio:
+    ratios = list(ratios)
+    return Ratio(sum(ratio.hits for ratio in ratios), sum(ratio.total for ratio in ratios))
+
+
 def by_database(
     scored: Iterable[tuple[str, _Score]], pool: Callable[[list[_Score]], dict[str, Any]]
 ) -> dict[str, dict[str, Any]]:

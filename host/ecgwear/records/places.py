@@ -13,7 +13,8 @@ from ecgwear.records.wfdb_header import read_header
 _SUFFIXES = (".hea", ".edf", ".bdf", ".ecg", ".csv", ".tsv", ".txt", ".log")
 _FINDINGS = "|".join(map(re.escape, suffixes.ALL))
 _NOT_RECORDS = re.compile(
-    rf"\.({_FINDINGS})$|^cohort\.csv$|licen[cs]e|readme|sha256sums", re.IGNORECASE
+    rf"\.({_FINDINGS})$|^(cohort|reference(-\w+)?)\.csv$|licen[cs]e|readme|sha256sums",
+    re.IGNORECASE,
 )
 
 

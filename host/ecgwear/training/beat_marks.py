@@ -18,12 +18,13 @@ CLASSES = {
 }
 RHYTHMS = {
     "atrial_fibrillation": ("(AFIB", "(AF"),
-    "ventricular_fibrillation": ("(VFL", "(VF"),
+    "ventricular_fibrillation": ("(VFL", "(VF", "(VFIB"),
     "ventricular_run": ("(VT",),
     "supraventricular_run": ("(SVTA",),
     "bigeminy": ("(B",),
     "trigeminy": ("(T",),
 }
+_UNSCORED = {"asystole": ("(ASYS",), "noise": ("(NOISE",)}
 NEVER = 1 << 62
 
 _SHUTDOWN_BITS = 0x30
@@ -81,12 +82,12 @@ def beats_of(marks: Annotations, fs: float) -> Beats:
 
 
 def spans_of(marks: Annotations, rhythm: str, length: int) -> Ints:
-    """A row for each episode of one of RHYTHMS. Ventricular fibrillation may also be `[` to `]`."""
+    """A row for each episode of a rhythm. Ventricular fibrillation may also be `[` to `]`."""
     edges: list[int] = []
     named = bracketed = False
     for at in np.flatnonzero(np.isin(marks.symbols, ["+", "[", "]"])):
         if marks.symbols[at] == "+":
-            named = marks.aux[at].strip() in RHYTHMS[rhythm]
+            named = marks.aux[at].strip() in (RHYTHMS | _UNSCORED)[rhythm]
         elif rhythm == "ventricular_fibrillation":
             bracketed = marks.symbols[at] == "["
             named = named and bracketed

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
+from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, sosfilt
 
 from ecgwear.errors import EcgwearError
@@ -14,6 +16,7 @@ from ecgwear.records.reader import read
 from ecgwear.records.recording import Recording
 
 _QRS_HALF_WIDTH_S = 0.05
+_BEAT_BAND_HZ = (2, 25)
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
@@ -29,6 +32,13 @@ def qrs_height(signal: Floats, fs: float, beats: Ints) -> float:
     reach = round(_QRS_HALF_WIDTH_S * fs)
     around = np.clip(beats[:, None] + np.arange(-reach, reach), 0, len(signal) - 1)
     return float(np.nanmedian(np.ptp(signal[around], axis=1)))
+
+
+def noise_level(noise: Floats, fs: float) -> NDArray[np.float16]:
+    """At each sample, the mean size over the last 2 s of the noise in the band of a beat."""
+    width = round(2 * fs)
+    sizes = np.abs(band_passed(noise, fs, _BEAT_BAND_HZ))
+    return uniform_filter1d(sizes, width, origin=width // 2 - 1).astype(np.float16)
 
 
 def noise_rms(noise: Floats, fs: float) -> float:

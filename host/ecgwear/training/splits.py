@@ -1,6 +1,7 @@
 """The records behind the shipped models and their scores, and their folds for cross-validation."""
 
 import hashlib
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import compress
@@ -10,9 +11,11 @@ import numpy as np
 
 from ecgwear.errors import EcgwearError
 from ecgwear.jobs import batch
+from ecgwear.records.places import find_folder
 from ecgwear.training.wave_marks import MarkedLead, Record
 
 FOLDS = 5
+_ALARMS_A_BLOCK = 50  # of CinC 2015, in which neighbouring numbers can be one patient
 
 _Model = TypeVar("_Model")
 
@@ -30,6 +33,7 @@ DS2 = _named(
     "mitdb",
     "100 103 105 111 113 117 121 123 200 202 210 212 213 214 219 221 222 228 231 232 233 234",
 )
+PACED = _named("mitdb", "104 107 217")  # 102 is kept for testing
 SVDB = _named(
     "svdb",
     """800 802 804 806 808 810 812 821 823 825 827 829 841 843 845 847 849 851 853 855 857 859 861
@@ -38,6 +42,12 @@ SVDB = _named(
 CUDB = [f"cudb/cu{number:02}" for number in range(1, 36, 2)]
 AFDB = _named(
     "afdb", "00735 04015 04048 04746 04936 05121 06426 06995 07859 07910 08219 08405 08455"
+)
+VFDB = _named("vfdb", "418 420 422 424 426 428 430 605 609 611 614")
+NSRDB = _named(
+    "nsrdb",
+    """16265 16272 16273 16420 16483 16539 16773 16786 16795 17052 17453 18177 18184 19088 19090
+    19093 19140 19830""",
 )
 NSTDB = _named("nstdb", "118e06 118e12 119e06 119e12")
 QTDB = _named(
@@ -66,12 +76,41 @@ _GOES_WITH = {record: f"mitdb/{record[-6:-3]}" for record in NSTDB}
 _GOES_WITH["qtdb/sele0133"] = "qtdb/sele0129"
 
 
+def _number(name: str) -> int:
+    return int(re.sub(r"\D", "", name))
+
+
+def _held(database: str, numbered: Callable[[int], bool]) -> list[str]:
+    """Those records of a large database whose numbers pass. It must be on this computer."""
+    folder = find_folder(database)
+    if not folder:
+        raise EcgwearError(f"No folder {database}. Fetch it from PhysioNet into $ECGWEAR_DATA.")
+    names = sorted(path.stem for path in folder.glob("*.hea"))
+    return [f"{database}/{name}" for name in names if numbered(_number(name))]
+
+
+def cinc2017() -> list[str]:
+    """Two thirds of the challenge's handheld strips."""
+    return _held("cinc2017", lambda number: number % 3 > 0)
+
+
+def cinc2015() -> list[str]:
+    """Half of the challenge's bedside alarms: the first half of each block."""
+    return _held("cinc2015", lambda number: number % _ALARMS_A_BLOCK < _ALARMS_A_BLOCK // 2)
+
+
+def _block(record: str) -> str:
+    database, _, name = record.rpartition("/")
+    return f"{database}/{_number(name) // _ALARMS_A_BLOCK}" if database == "cinc2015" else record
+
+
 def assign_folds(records: Sequence[str], folds: int = FOLDS) -> list[int]:
     """The fold of each DATABASE/NAME. Each database is dealt out evenly, whatever else is given."""
 
     def shuffled(record: str) -> bytes:
         return hashlib.sha256(record.rpartition("/")[2].encode()).digest()
 
+    records = list(map(_block, records))
     fold_of: dict[str, int] = {}
     dealt: Counter[str] = Counter()
     for record in sorted(set(records), key=shuffled):

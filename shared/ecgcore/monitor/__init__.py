@@ -62,6 +62,8 @@ class Monitor:
         self.counts = view(bytearray(LEARNT_LABELS * DICTIONARY_WORDS), "B")
         self.nothing = view(array("H", [events.MISSING] * _FLUSH_SAMPLES), "H")
         self.state = s = view(events.zeros(STATE_WORDS, kept), "i")
+        s[VERSION] = table[0]
+        s[SILENT] = 1
         s[FS_MHZ] = fs_mhz
         s[SECOND] = (fs_mhz + 500) // 1000
         s[PER_SAMPLE] = (1024 * 1000 * TICK_HZ + fs_mhz // 2) // fs_mhz

@@ -26,9 +26,9 @@ from ecgcore.native import glue, inline, ptr32
 _BRADY_MARGIN_BPM = 5
 _TACHY_MARGIN_BPM = 10
 _FAST_RUN_BPM = 100
+_KNOWN_BEATS = 32
 _LONGEST_RUN_BEATS = 30000
 _LONGEST_S = 32  # so that milliseconds fit a row, and their product here a small int
-_CLEAR = 2 * NAT  # the most that one answer counts for or against an episode
 
 
 @glue
@@ -117,6 +117,22 @@ def _follow_pattern(s: ptr32, out: ptr32, label: int, index: int) -> None:
             alert(s, out, BIGEMINY if since == 2 else TRIGEMINY, ONSET, s[CYCLES_FROM], s[CYCLES])
 
 
+@inline
+def _begin_run(s: ptr32, out: ptr32, label: int, beats: int, index: int) -> None:
+    """A run of doubtful V beats has to go on until they add up: for longer if it is slow, or if
+    the wearer is not yet known."""
+    bpm = s[RATE_BPM]
+    if beats <= RECENT:
+        bpm = 60_000 * (beats - 1) // (milliseconds(s, index - s[RUN_FROM]) + 1)
+    fast = bpm >= _FAST_RUN_BPM
+    if label == V:
+        enough = 3 * SURE if fast and s[BEATS_SEEN] >= _KNOWN_BEATS else 5 * SURE
+        if beats >= s[V_RUN_BEATS] and s[HEARD] and s[RUN_ODDS] >= enough:
+            alert(s, out, VENTRICULAR_RUN, ONSET, s[RUN_FROM], bpm)
+    elif beats >= s[S_RUN_BEATS] and fast and not s[OPEN + ATRIAL_FIBRILLATION]:
+        alert(s, out, SUPRAVENTRICULAR_RUN, ONSET, s[RUN_FROM], bpm)
+
+
 @glue
 def follow_beat(s: ptr32, out: ptr32, label: int, index: int) -> None:
     """Lone ectopic beats, runs and patterns."""
@@ -127,14 +143,8 @@ def follow_beat(s: ptr32, out: ptr32, label: int, index: int) -> None:
         s[RUN] = 0
     s[RUN] = beats = min(s[RUN] + 1, _LONGEST_RUN_BEATS)
     _follow_pattern(s, out, label, index)
-    kind = 0
-    if label == V and beats == s[V_RUN_BEATS]:
-        kind = VENTRICULAR_RUN
-    elif label == S and beats == s[S_RUN_BEATS] and not s[OPEN + ATRIAL_FIBRILLATION]:
-        kind = SUPRAVENTRICULAR_RUN
-    if kind:
-        bpm = 60_000 * (beats - 1) // (milliseconds(s, index - s[RUN_FROM]) + 1)
-        alert(s, out, kind, ONSET, s[RUN_FROM], bpm)
+    if label == V or label == S:
+        _begin_run(s, out, label, beats, index)
 
 
 @glue
@@ -142,6 +152,11 @@ def follow_rate(s: ptr32, out: ptr32) -> None:
     """Bradycardia and tachycardia, dated to the middle of the intervals that showed them."""
     bpm = s[RATE_BPM]
     index = s[BEAT_TIMES + RECENT // 2]
+    # Three intervals are enough if each is well past the limit.
+    slowed_bpm = 60_000 * MS // min(s[INTERVALS], min(s[INTERVALS + 1], s[INTERVALS + 2]))
+    if bpm >= s[BRADY_BPM] > slowed_bpm + _BRADY_MARGIN_BPM:
+        bpm = slowed_bpm
+        index = s[BEAT_TIMES + 3]
     if bpm >= s[BRADY_BPM] + _BRADY_MARGIN_BPM:
         alert(s, out, BRADYCARDIA, END, index, bpm)
     if bpm <= s[TACHY_BPM] - _TACHY_MARGIN_BPM:
@@ -155,13 +170,13 @@ def follow_rate(s: ptr32, out: ptr32) -> None:
 @glue
 def weigh(s: ptr32, out: ptr32, kind: int, cusum: int, odds: int, index: int, enough: int) -> None:
     """Page's cumulative sum: an episode begins or ends once the odds against its present state
-    add up to `enough` clear answers, and is dated to where they began to."""
+    add up to `enough` sure answers, and is dated to where they began to."""
     phase = END if s[OPEN + kind] else ONSET
     if s[cusum + AGAINST] == 0:
         s[cusum + SINCE] = index
-    odds = clamp(odds - EVEN, -_CLEAR, _CLEAR)
+    odds = clamp(odds - EVEN, -SURE, SURE)
     s[cusum + AGAINST] = max(0, s[cusum + AGAINST] + (odds if phase == ONSET else -odds))
-    if s[cusum + AGAINST] >= _CLEAR * enough:
+    if s[cusum + AGAINST] >= SURE * enough:
         s[cusum + AGAINST] = 0
         measure = s[RATE_BPM] if kind == ATRIAL_FIBRILLATION else 0
         alert(s, out, kind, phase, s[cusum + SINCE], measure)
@@ -170,7 +185,7 @@ def weigh(s: ptr32, out: ptr32, kind: int, cusum: int, odds: int, index: int, en
 @glue
 def close(s: ptr32, out: ptr32, index: int, lasting: bool) -> None:
     """The beats can no longer be followed: end runs and patterns, and `lasting` rhythms too."""
-    follow_beat(s, out, Q, index)
+    follow_beat(s, out, Q, max(index, s[V_AT]))
     end_pause(s, out, index)
     s[RATE_BEATS] = 0
     if lasting:

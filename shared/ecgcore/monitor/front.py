@@ -49,10 +49,12 @@ def _fault(s: ptr32, level: int, step: int, lost: int, unread: int) -> int:
             s[PINNED_AT] = s[NOW] - unread
         if s[FAULT] == CLIPPING:
             fault = CLIPPING
-        elif s[PINNED] == _CLIP_TICKS:
+        else:
             x = abs((s[HIGH_PASS] - FILTER_ZERO) >> 8)
-            if x > s[CLIP_LEVEL]:
-                fault = CLIPPING
+            if x > s[CLIP_LEVEL] and s[PINNED] <= _CLIP_TICKS:
+                s[STUCK] += 64
+                if s[PINNED] == _CLIP_TICKS:
+                    fault = CLIPPING
     x = level - s[ANCHOR]
     s[STILL] += 1
     if x > A_COUNT or x < -A_COUNT:
@@ -200,6 +202,38 @@ def survey(s: ptr32, points: int, age: int, span: int) -> int:
     return 0
 
 
+@inline
+def _difference(s: ptr32, tick: int, lag: int) -> int:
+    total = 0
+    at = tick
+    while at > tick - WINDOW_TICKS:
+        total += abs(signal_at(s, at) - signal_at(s, at - lag))
+        at -= SURVEY_STRIDE
+    return total >> 6
+
+
+@micropython.viper
+def find_cycle(s: ptr32, tick: int) -> int:
+    """How well the window that ends at `tick` repeats itself, at 3 to 10 Hz."""
+    best = 2 * ZERO - 1
+    worst = 0
+    for lag in range(TICK_HZ // 20, TICK_HZ // 3 + 1, 2):
+        difference = _difference(s, tick, lag)
+        # A dip counts only once the difference has risen, at half a cycle.
+        if difference > worst:
+            worst = difference
+        elif difference < best:
+            best = difference
+            s[CYCLE_NOW + PERIOD] = lag
+    if best > worst:
+        best = worst
+        s[CYCLE_NOW + PERIOD] = TICK_HZ // 2
+    s[CYCLE_NOW + BEST_REPEAT] = best
+    s[CYCLE_NOW + WORST_REPEAT] = worst
+    s[CYCLE_NOW + TOP_OCTAVE] = min(s[HUM] >> 6, 2 * ZERO - 1)
+    return 0
+
+
 @micropython.viper
 def texture(s: ptr32, tick: int) -> int:
     """Describe the window that ends at `tick`, once `survey` has covered it.
@@ -209,12 +243,7 @@ def texture(s: ptr32, tick: int) -> int:
     """
     lag = 2
     for k in range(LAGS):
-        total = 0
-        at = tick
-        while at > tick - WINDOW_TICKS:
-            total += abs(signal_at(s, at) - signal_at(s, at - lag))
-            at -= SURVEY_STRIDE
-        s[TEXTURE + LAGGED + k] = total >> 6
+        s[TEXTURE + LAGGED + k] = _difference(s, tick, lag)
         lag += k + 2
     quiet = 0
     busy = 0

@@ -3,53 +3,24 @@
 from ecgcore import events
 from ecgcore.events import N, Q, S, V
 from ecgcore.helpers import clamp
-from ecgcore.monitor.alerts import close, follow_beat, follow_rate, interval, milliseconds, report
+from ecgcore.monitor.alerts import close, follow_beat, follow_rate, milliseconds, report
 from ecgcore.monitor.antidictionary import read_words
-from ecgcore.monitor.rhythm import pace, take_interval
+from ecgcore.monitor.atria import find_p_wave, follow_atria
+from ecgcore.monitor.heart import weigh_trust
+from ecgcore.monitor.peaks import retract
+from ecgcore.monitor.rhythm import take_interval
 from ecgcore.monitor.shape import p_distance, qrs_distance, wave_size
 from ecgcore.monitor.state import *
-from ecgcore.monitor.templates import blend, elect, enrol, match, move, push
+from ecgcore.monitor.templates import NEARLY_SAME, WELL_USED, blend, elect, enrol, match, move
+from ecgcore.monitor.timing import FAST_RR, in_tachycardia, is_early, keep_time, racing, time_beat
 from ecgcore.native import glue, inline, ptr8, ptr32
 
-_SURE = 2 * NAT  # what a label needs to stand in motion
-_NO_NEXT_BEAT = 2400 * MS  # stands for the interval after a beat that none has followed
-_SVT_RR = 560 * MS  # the longest in a paroxysmal tachycardia
-_VT_RR = 600 * MS
 _CALM_RR = 330 * MS  # the shortest
-_SVT_BEATS = 5
-_LONG_SVT_BEATS = 12
-_MOST_SVT_BEATS = 16
+_RESTING_RR = 540 * MS  # likewise
 _FRESH_BEATS = 4
 _SUSTAINED_BEATS = 8
-_RHYTHM_KNOWN_BEATS = 12
-
-
-@inline
-def _is_early(rr: int, usual: int) -> bool:
-    return 5 * rr < 4 * usual
-
-
-@inline
-def _time_beat(s: ptr32) -> None:
-    """An interval that was not seen whole is taken to be the expected one."""
-    rr = interval(s, s[THIS_AT] - s[LAST_AT])
-    s[RR_KNOWN] = s[LAST_AT] > s[FAULT_TO] or s[THIS_AT] < s[FAULT_FROM]
-    if not s[LAST_AT] or (s[LAST_AT] < s[DROPOUT_AT] and 2 * rr > 3 * s[RR_MEDIAN] > 0):
-        s[RR_KNOWN] = 0
-    if not s[INTERVALS]:  # nothing is expected yet
-        s[EXPECTED] = max(rr if s[RR_KNOWN] else s[ELAPSED], REFRACTORY)
-    expected = s[EXPECTED]
-    if not s[RR_KNOWN]:
-        rr = expected
-    after = s[ELAPSED]
-    if not s[ACCEPTED]:
-        after = expected if s[ENDED] else _NO_NEXT_BEAT
-    if s[FAULT_TO] > s[THIS_AT]:
-        after = expected
-    s[THIS + RR] = rr
-    s[THIS + RR_AFTER] = after
-    s[THIS + EARLINESS] = min(rr * ONE // expected, 2 * ONE)
-    s[RR_MEAN] = (rr + after) >> 1
+_PACING_BITS = 7  # paced intervals are alike to this many
+_RUN_FAVOUR = NAT * 3 // 2
 
 
 @inline
@@ -64,70 +35,88 @@ def _compare_beat(s: ptr32) -> None:
     s[MATCH_P] = p_distance(s, like, normal)
     s[NEXT_LAST] = qrs_distance(s, NEXT, LAST)
     s[MATCH_NORMAL] = qrs_distance(s, like, normal)
+    from_rest = qrs_distance(s, THIS, s[RESTED_AT] or normal)
+    s[RESTED] = ONE if s[RESTED_AT] and from_rest < SAME else 0
+    find_p_wave(s, normal + SHAPE, P_NORMAL)
+    find_p_wave(s, ATRIAL_SHAPE, P_RECENT)
 
 
 @glue
 def describe_beat(s: ptr32, counts: ptr8) -> None:
     """Gather the evidence on THIS. If NEXT is no beat, the normal one stands in for it."""
-    _time_beat(s)
+    time_beat(s)
     if not s[ACCEPTED]:
         move(s, RECORD_WORDS, NEXT, s[NORMAL_AT])
     _compare_beat(s)
     read_words(s, counts, Q)
 
 
-@glue
-def _in_tachycardia(s: ptr32) -> bool:
-    """Whether THIS continues a paroxysmal tachycardia: one that began at once, and is steady.
-
-    Each such beat is like the last, so only the memory of how they began marks them as ectopic.
-    """
-    rr = s[THIS + RR]
-    count = s[SVT]
-    if s[LAST_LABEL] != V:
-        if rr > _SVT_RR or 5 * rr > 4 * s[EXPECTED]:
-            count = count >> 1 if count > _LONG_SVT_BEATS and s[RR_KNOWN] else 0
-        elif 10 * abs(rr - s[INTERVALS]) > rr:
-            count = max(count - 2, 0)
-        elif count >= _SVT_BEATS or (s[AF_ODDS] < EVEN - 3 * NAT and s[BEATS_SEEN] > 2 * RECENT):
-            count = min(count + 1, _MOST_SVT_BEATS)
-    s[SVT] = count
-    return count >= _SVT_BEATS and _is_early(rr, s[EXPECTED])
-
-
-@glue
-def _racing(s: ptr32) -> bool:
-    """Whether THIS is unlike the normal beat, and keeps the pace of a fast ventricular run."""
-    rr = s[THIS + RR]
-    if s[THIS + NORMAL_QRS] < 3 * SAME:
+@inline
+def _is_the_wearers_own(s: ptr32) -> bool:
+    """Whether THIS is the normal beat, and so not ventricular however wide, as in bundle branch
+    block. A fast one may be, unless its shape was seen at rest; a lone early one may be too."""
+    if s[RESTED] and s[HURRY] > 1:
+        return True
+    if s[MATCH_NORMAL] or s[THIS + MISFIT] >= SAME:
         return False
-    return s[OPEN + events.VENTRICULAR_RUN] != 0 and rr < _VT_RR and _is_early(rr, s[EXPECTED])
+    unhurried = s[RR_MEAN] > FAST_RR or s[RESTED] != 0 or s[VERSION] == FIRST_VERSION
+    return unhurried and not is_early(s[THIS + RR], s[RR_MEDIAN])
+
+
+@inline
+def _favour_runs(s: ptr32) -> None:
+    """A fast beat that keeps the pace of the ectopic beat before it is likely to be of its kind."""
+    rr = s[THIS + RR]
+    if rr < FAST_RR and 6 * abs(rr - s[INTERVALS]) < rr:
+        if s[LAST_LABEL] == V:
+            s[V_ANSWER] = min(s[V_ANSWER] + _RUN_FAVOUR, CERTAIN)
+        elif s[LAST_LABEL] == S and s[HURRY]:
+            s[S_ANSWER] = min(s[S_ANSWER] + _RUN_FAVOUR, CERTAIN)
 
 
 @glue
 def _decide(s: ptr32) -> int:
     """The network's label, unless a rule knows better."""
-    ordinary = s[MATCH_NORMAL] == 0 and s[THIS + MISFIT] < SAME
-    if _racing(s):
+    if racing(s):
         # The beats of a sustained run are like each other, and soon seem ordinary.
         if s[THIS + LAST_QRS] < SAME:
-            s[V_ANSWER] = max(s[V_ANSWER], s[S_ANSWER], EVEN + _SURE)
-    elif ordinary and not _is_early(s[THIS + RR], s[RR_MEDIAN]):
-        # The normal beat, on time, is not ventricular however wide, as in bundle branch block.
-        s[V_ANSWER] = min(s[V_ANSWER], EVEN - _SURE)
+            s[V_ANSWER] = max(s[V_ANSWER], s[S_ANSWER], EVEN + SURE)
+    elif _is_the_wearers_own(s):
+        s[V_ANSWER] = min(s[V_ANSWER], EVEN - SURE)
+    _favour_runs(s)
     odds = max(s[V_ANSWER], s[S_ANSWER])
     label = N if odds <= EVEN else V if odds == s[V_ANSWER] else S
     fresh = s[BEATS_SEEN] < _FRESH_BEATS or 0 <= s[THIS_AT] - s[FAULT_TO] < 2 * s[SECOND]
-    if label != V and _in_tachycardia(s):
+    if label != V and in_tachycardia(s):
         label = S
-    elif label == S and (s[OPEN + events.ATRIAL_FIBRILLATION] or fresh):
+    on_time = 32 * s[THIS + RR] > 31 * s[EXPECTED] and s[LAST_LABEL] != S
+    if label == S and (s[OPEN + events.ATRIAL_FIBRILLATION] or fresh or on_time):
         label = N  # no beat is early where there is no rhythm
     return label
 
 
 @inline
+def _is_artefact(s: ptr32) -> bool:
+    """Besides what the network finds: an opening T wave, and a leap far beyond any beat."""
+    outdone = s[NEXT + ENERGY] > 2 * s[THIS + ENERGY] and s[NEXT + SPREAD] < s[THIS + SPREAD]
+    if s[OPENING] and s[ACCEPTED] and outdone:
+        return True
+    huge = s[THIS + ENERGY] > 8 * s[SLOW + ENERGY] and s[BEATS_SEEN] > RECENT
+    if huge and s[THIS + NORMAL_QRS] > 2 * SAME:
+        return True
+    if s[HEARD]:  # a plain complex of a well-known shape stands, whatever its timing
+        known = s[THIS + MISFIT] < NEARLY_SAME and s[MATCH + COUNT] > WELL_USED
+        return s[ARTEFACT_ANSWER] > EVEN and not (known and s[THIS + QRS_ODDS] > CREDIBLE + SURE)
+    # Before that it must be a likely beat, or the very image of the next.
+    like_height = abs(s[NEXT + HEIGHT] - s[THIS + HEIGHT]) < s[THIS + HEIGHT] >> 4
+    repeated = s[ACCEPTED] != 0 and like_height and s[NEXT + LAST_QRS] < SAME // 3
+    return s[ARTEFACT_ANSWER] > EVEN - NAT and not repeated
+
+
+@inline
 def _note_verdicts(s: ptr32) -> None:
-    familiar = s[THIS + MISFIT] < SAME and s[THIS + QRS_ODDS] > EVEN + 4 * NAT
+    repeated = s[THIS + LAST_QRS] < SAME and s[THIS + QRS_ODDS] > CREDIBLE
+    familiar = repeated or (s[THIS + MISFIT] < SAME and s[THIS + QRS_ODDS] > CREDIBLE + SURE)
     s[CALM] = min(s[CALM] + 1, RECENT) if familiar and s[THIS + RR] > _CALM_RR else 0
     s[THIS + V_BELIEF] = clamp(3 * s[V_ANSWER] - 2 * EVEN, 0, CERTAIN)
     s[THIS + S_BELIEF] = clamp(3 * s[S_ANSWER] - 2 * EVEN, 0, CERTAIN)
@@ -138,6 +127,8 @@ def _learn(s: ptr32, counts: ptr8, label: int) -> None:
     """Take THIS into its template, the running means, and the antidictionary."""
     rate = enrol(s)
     at = s[MATCH_AT]
+    if at == s[RESTED_AT] and rate == FULL_RATE:
+        s[RESTED_AT] = 0  # it has made way for a new shape
     blend(s, MEASURES, at, THIS, rate)
     blend(s, SHAPE_POINTS, at + SHAPE, THIS + SHAPE, rate)
     elect(s)
@@ -151,24 +142,9 @@ def _learn(s: ptr32, counts: ptr8, label: int) -> None:
         if s[S_ANSWER] > EVEN - NAT or (at != s[NORMAL_AT] and s[V_ANSWER] > EVEN - 4 * NAT):
             return
         blend(s, MEASURES, USUAL, THIS, max(rate, FULL_RATE // 16))
+        if at == s[NORMAL_AT] and s[CALM] >= _FRESH_BEATS and s[RR_MEDIAN] > _RESTING_RR:
+            s[RESTED_AT] = at
     read_words(s, counts, label)
-
-
-@glue
-def _keep_time(s: ptr32, sinus: bool) -> None:
-    rr = s[THIS + RR]
-    push(s, INTERVALS, RECENT, rr)
-    push(s, BEAT_TIMES, RECENT, s[THIS_AT])
-    pace(s)
-    # The expected interval follows sinus beats closely, and the others only at length.
-    expected = s[EXPECTED]
-    rate = FULL_RATE // 64
-    if s[BEATS_SEEN] < RECENT:
-        rate = FULL_RATE // s[BEATS_SEEN]
-    elif sinus and not s[DISTURBANCE]:
-        rate = FULL_RATE // 4 if 5 * rr > 4 * expected else rate if s[SVT] else FULL_RATE // 16
-    if s[SVT] < _SVT_BEATS and not _racing(s):
-        s[EXPECTED] += (min(rr, expected * 3 >> 1) - expected) * rate >> RATE_BITS
 
 
 @inline
@@ -180,17 +156,47 @@ def _touches_fault(s: ptr32, index: int) -> bool:
 @inline
 def _is_doubtful(s: ptr32) -> bool:
     """Artefacts take any shape, so in motion a beat must have one that is known."""
-    return abs(max(s[V_ANSWER], s[S_ANSWER]) - EVEN) < _SURE or s[THIS + MISFIT] > SAME * 3 // 2
+    unclear = abs(max(s[V_ANSWER], s[S_ANSWER]) - EVEN) < SURE
+    return unclear or s[THIS + MISFIT] > SAME * 3 // 2 or not s[HEARD]
+
+
+@inline
+def _v_odds(s: ptr32) -> int:
+    """The log odds that THIS is V, or that it is a beat at all, whichever is less."""
+    return min(s[V_ANSWER] - EVEN, EVEN - s[ARTEFACT_ANSWER])
+
+
+@inline
+def _weigh_run(s: ptr32) -> None:
+    """THIS is V. A slow beat that keeps perfect time is paced, and counts for nothing."""
+    if s[LABEL] != V:
+        s[RUN_ODDS] = 0
+    rr = s[THIS + RR]
+    if rr < FAST_RR or abs(rr - s[THIS + RR_AFTER]) > rr >> _PACING_BITS:
+        s[RUN_ODDS] = min(s[RUN_ODDS] + clamp(_v_odds(s), 0, 2 * SURE), MOST_RUN_ODDS)
+
+
+@inline
+def _is_sure_run(s: ptr32) -> bool:
+    """Whether THIS, a V beat, is too surely one and too like its neighbour to be an artefact."""
+    alike = min(s[THIS + LAST_QRS], s[NEXT + LAST_QRS]) < SAME * 3 // 2
+    return alike and _v_odds(s) > SURE and s[HEARD] != 0 and s[VERSION] != FIRST_VERSION
 
 
 @inline
 def _announce(s: ptr32, out: ptr32, label: int, rr_ms: int, broken: bool) -> bool:
     """Report the beat, and the alerts that it raises. Return whether it could be followed."""
     index = s[THIS_AT]
-    disturbed = s[DISTURBANCE] != 0 or s[FAST + QRS_ODDS] < CREDIBLE
-    if broken or s[DISTURBANCE] == events.MAINS or (disturbed and _is_doubtful(s)):
+    disturbed = s[DISTURBANCE] != 0 or (s[FAST + QRS_ODDS] < CREDIBLE and s[HEARD] != 0)
+    if label == V:
+        _weigh_run(s)
+        sure = _is_sure_run(s)
+        disturbed = disturbed and not (sure and s[DISTURBANCE] != events.MAINS)
+    doubtful = _is_doubtful(s)
+    if broken or s[DISTURBANCE] == events.MAINS or (disturbed and doubtful):
         label = Q
-    report(out, events.BEAT, index, label, rr_ms)
+    if s[HEARD] or s[RESTED] or not s[QUALITY] or index < s[UNREADABLE_FROM]:
+        report(out, events.BEAT, index, label, rr_ms)
     if broken or disturbed or not rr_ms:
         close(s, out, index, False)
     if broken or disturbed:
@@ -209,33 +215,35 @@ def _describe_rhythm(s: ptr32) -> None:
     p_wave = min(s[NORMAL_OWN_P], s[THIS + OWN_P])
     s[RHYTHM + P_DOUBT] = 1 + doubt * (ONE // 4) // (doubt + p_wave + 1) * 4
     take_interval(s, s[THIS + RR])
+    follow_atria(s)
 
 
 @glue
 def label_beat(s: ptr32, counts: ptr8, out: ptr32) -> bool:
     """Act on the beat network's answer. Return whether the rhythm has new evidence."""
     s[PENDING] = 0
-    if s[ARTEFACT_ANSWER] > EVEN:
-        s[THIS_AT] = s[LAST_AT]
-        move(s, RECORD_WORDS, THIS, LAST)
+    weigh_trust(s)
+    if _is_artefact(s):
+        retract(s)
         return False
     label = _decide(s)
     _note_verdicts(s)
     rr_ms = milliseconds(s, s[THIS_AT] - s[LAST_AT]) if s[RR_KNOWN] else 0
     broken = _touches_fault(s, s[THIS_AT])
     fibrillating = s[OPEN + events.VENTRICULAR_FIBRILLATION]
-    if not (broken or fibrillating or (label == V and s[RUN] > _SUSTAINED_BEATS and _racing(s))):
+    if not (broken or fibrillating or (label == V and s[RUN] > _SUSTAINED_BEATS and racing(s))):
         _learn(s, counts, label)
     before = s[LAST_LABEL]
+    s[BEATLESS] = s[STOPPED] = 0
     s[LAST_LABEL] = label
     s[LAST_AT] = s[THIS_AT]
     move(s, RECORD_WORDS, LAST, THIS)
     if fibrillating:
         return False
     if rr_ms:
-        _keep_time(s, label == N and before == N)
+        keep_time(s, label == N and before == N)
     followed = _announce(s, out, label, rr_ms, broken)
     if not (followed and rr_ms) or label == V or before == V:
         return False
     _describe_rhythm(s)
-    return s[RHYTHM_BEATS] > _RHYTHM_KNOWN_BEATS
+    return s[RHYTHM_BEATS] > (12 if s[VERSION] == FIRST_VERSION else 3)

@@ -28,7 +28,7 @@ def _word(table: memoryview, at: int, least: int, most: int) -> int:
 
 def check(table: memoryview) -> None:
     """Raise TableError unless `infer` stays inside the table and the state, and ends soon."""
-    _word(table, 0, TABLE_VERSION, TABLE_VERSION)
+    old = _word(table, 0, FIRST_VERSION, TABLE_VERSION) == FIRST_VERSION
     at = _LENGTH_AT + 1
     for network in range(ASK_QRS, _LENGTH_AT):
         _word(table, network, at, at)
@@ -43,7 +43,8 @@ def check(table: memoryview) -> None:
         while layers:
             layers -= 1
             units = _word(table, at, 1, MOST_UNITS)
-            wanted = units - units % 4 if layers else ANSWERS[network - ASK_QRS]
+            answers = ANSWERS[network - ASK_QRS] - (old and network == ASK_WINDOW)
+            wanted = units - units % 4 if layers else answers
             _word(table, at, wanted, wanted)
             at += _HEAD + units * (_HEAD + width // 2)
             width = units

@@ -1,7 +1,7 @@
 """Whether NEXT, the newest peak of the envelope, is a beat; and pauses, where none is."""
 
-from ecgcore.events import ONSET, PAUSE, VENTRICULAR_FIBRILLATION
-from ecgcore.monitor.alerts import alert, end_pause, interval, milliseconds
+from ecgcore.events import ONSET, PAUSE, VENTRICULAR_FIBRILLATION, Q
+from ecgcore.monitor.alerts import alert, end_pause, follow_beat, interval, milliseconds
 from ecgcore.monitor.front import SURVEY_STRIDE, envelope_at, survey
 from ecgcore.monitor.shape import centre, compare, cut, outline, qrs_distance, wave_size
 from ecgcore.monitor.state import *
@@ -9,8 +9,8 @@ from ecgcore.monitor.templates import NEARLY_SAME, match, move
 from ecgcore.native import glue, inline, ptr32
 
 _FILTER_DELAY = 3 * SUBTICKS - 4
+_JUDGED_SILENCE_MS = 2900  # the window network may not yet have seen a shorter one
 _ENERGY_BEATS = 8  # over which BEAT_ENERGY is averaged
-_BEATS_BEFORE_A_PAUSE = 3
 
 
 @inline
@@ -68,6 +68,35 @@ def _is_normal_and_on_time(s: ptr32) -> bool:
     )
 
 
+@inline
+def expect_energy(s: ptr32, energy: int) -> None:
+    s[BEAT_ENERGY] = energy
+    s[SKIP_BELOW] = A_COUNT + (energy >> 5)
+
+
+@glue
+def retract(s: ptr32) -> None:
+    """THIS was no beat after all."""
+    s[RIVAL_SINCE] = max(s[RIVAL_SINCE], s[THIS + ENERGY], s[THIS + RIVAL])
+    if s[BEATS_SEEN] < FULL_RATE:
+        s[BEATS_SEEN] -= 1
+    if s[THIS + ENERGY] > 2 * s[SLOW + ENERGY]:
+        s[CALM] = 0
+    if s[SLOW + ENERGY]:
+        expect_energy(s, min(s[BEAT_ENERGY], 2 * s[SLOW + ENERGY]))
+    s[PENDING] = 0
+    s[THIS_AT] = s[LAST_AT]
+    move(s, RECORD_WORDS, THIS, LAST)
+
+
+@inline
+def _keep_the_better(s: ptr32) -> None:
+    """THIS was a tall P wave, if NEXT is both larger and more like the normal beat."""
+    from_normal = qrs_distance(s, NEXT, s[NORMAL_AT])
+    if s[NEXT + ENERGY] > s[THIS + ENERGY] and from_normal < s[THIS + NORMAL_QRS]:
+        retract(s)
+
+
 @glue
 def describe_peak(s: ptr32) -> bool:
     """Gather the evidence on a peak of the envelope. Return whether it leaves any doubt."""
@@ -75,8 +104,12 @@ def describe_peak(s: ptr32) -> bool:
     if _is_small_and_early(s):
         return False
     index = _cut_out(s)
+    if index < 0 or 0 < s[ENDED] <= index:
+        return False
+    if s[PENDING] and interval(s, index - s[THIS_AT]) < REFRACTORY:
+        _keep_the_better(s)
     s[ELAPSED] = interval(s, index - s[THIS_AT]) if s[BEATS_SEEN] else LONGEST
-    if s[ELAPSED] < REFRACTORY or index < 0 or 0 < s[ENDED] <= index:
+    if s[ELAPSED] < REFRACTORY:
         return False
     s[NEXT_AT] = index
     _measure_noise(s)
@@ -95,36 +128,41 @@ def describe_peak(s: ptr32) -> bool:
 
 @inline
 def judge_peak(s: ptr32) -> None:
-    """Act on the qrs network's answer."""
+    """Act on the qrs network's answer. Until a heart is heard, it has little to go on."""
     s[NEXT + QRS_ODDS] = s[QRS_ANSWER]
-    if s[QRS_ANSWER] > EVEN:
+    if s[QRS_ANSWER] > (EVEN if s[HEARD] else EVEN - NAT):
         s[ACCEPTED] = 1
     else:
         s[NOISE_ENERGY] += (s[NEXT + ENERGY] - s[NOISE_ENERGY]) >> 3
         s[RIVAL_SINCE] = max(s[RIVAL_SINCE], s[NEXT + ENERGY])
 
 
+@inline
+def may_be_shocked(s: ptr32) -> bool:
+    """A shock swings the baseline, and asystole may follow it."""
+    return s[VF_MEMORY] > ONE // 8
+
+
 @glue
 def watch_pause(s: ptr32, out: ptr32, index: int) -> None:
     """Alert if no beat came between THIS and `index`, and all of that time could be read."""
-    heard = s[BEATS_SEEN] >= _BEATS_BEFORE_A_PAUSE and s[FAST + QRS_ODDS] >= CREDIBLE
+    quiet = 4 * s[RIVAL_SINCE] < 3 * s[SLOW + ENERGY] or may_be_shocked(s)  # P waves are smaller
+    heard = s[HEARD] and s[DOUBT] <= LINGERING_DOUBT and quiet
     if heard and not s[QUALITY] + s[OPEN + VENTRICULAR_FIBRILLATION] + s[VF_SUM + AGAINST]:
-        since = max(s[THIS_AT], s[UNREADABLE_TO], s[PINNED_AT])
+        since = max(s[THIS_AT], s[UNREADABLE_TO], s[PINNED_AT], s[RECOVERED_AT])
         silence_ms = milliseconds(s, index - since)
-        if silence_ms >= s[PAUSE_MS] and s[STILL] < TICK_HZ:
+        silent = s[SILENT] or silence_ms < _JUDGED_SILENCE_MS
+        if silent and silence_ms >= s[PAUSE_MS] and s[STILL] < TICK_HZ:
+            s[STOPPED] = 1
+            if not s[PENDING]:
+                follow_beat(s, out, Q, since)
             alert(s, out, PAUSE, ONSET, since, silence_ms)
-
-
-@inline
-def _expect_energy(s: ptr32, energy: int) -> None:
-    s[BEAT_ENERGY] = energy
-    s[SKIP_BELOW] = A_COUNT + (energy >> 5)
 
 
 @inline
 def listen_harder(s: ptr32) -> None:
     """Nothing has been heard for a while: the electrodes may come back somewhere else."""
-    _expect_energy(s, s[BEAT_ENERGY] - (s[BEAT_ENERGY] >> 3))
+    expect_energy(s, s[BEAT_ENERGY] - (s[BEAT_ENERGY] >> 3))
     s[s[NORMAL_AT] + SHARE] -= s[s[NORMAL_AT] + SHARE] >> 2
 
 
@@ -135,13 +173,15 @@ def promote(s: ptr32, out: ptr32) -> None:
     watch_pause(s, out, index)
     end_pause(s, out, index)
     move(s, RECORD_WORDS, THIS, NEXT)
+    move(s, FLANK_WORDS, THIS_FLANKS, NEXT_FLANKS)
     s[THIS_AT] = index
     s[DROPOUT_AT] = s[PINNED_AT]
     s[BASELINE] = s[LAST_LEVEL]
     s[PENDING] = 1
-    s[ACCEPTED] = s[RIVAL_SINCE] = 0
+    s[OPENING] = s[AGE] + s[BEATS_SEEN] == 0
+    s[ACCEPTED] = s[RIVAL_SINCE] = s[RECOVERED_AT] = 0
     seen = s[BEATS_SEEN] = min(s[BEATS_SEEN] + 1, FULL_RATE)
     energy = s[THIS + ENERGY]
     if seen > 1:  # one huge artefact must not deafen it
         energy = min(energy, 3 * s[BEAT_ENERGY] + A_COUNT)
-    _expect_energy(s, s[BEAT_ENERGY] + (energy - s[BEAT_ENERGY]) // min(seen, _ENERGY_BEATS))
+    expect_energy(s, s[BEAT_ENERGY] + (energy - s[BEAT_ENERGY]) // min(seen, _ENERGY_BEATS))

@@ -1,8 +1,9 @@
 """What the intervals between beats say: the rate, and the irregularity of fibrillation."""
 
+from ecgcore.helpers import saturate
 from ecgcore.monitor.state import *
 from ecgcore.monitor.templates import blend, push
-from ecgcore.native import glue, micropython, ptr32
+from ecgcore.native import glue, inline, micropython, ptr32
 
 # Changes of an interval, where ONE is about a quarter of it.
 _TIGHTLY_STEADY = 300
@@ -11,14 +12,35 @@ _LIKE_INTERVAL = 500
 _LIKE_PAIR = 800
 _CLEARLY_LONGER = 1600
 
+WARM_UP_BEATS = 2  # whose evidence is left out of the means
+_FEW = 5
+_SHARE_BITS = 12
 _A_VOTE = ONE // SINUS_RECENT
-_WARM_UP_BEATS = 8
 _TRIMMED = RECENT - 2
+
+
+@inline
+def _find_pattern(s: ptr32, rr: int, before: int, scale: int) -> None:
+    older = s[SINUS_INTERVALS + 2]
+    x = rr + before - older - s[SINUS_INTERVALS + 3]
+    s[PATTERN + UNBALANCED] = min(abs(x * scale >> 10), ONE)
+    x = rr - 2 * before + older
+    s[PATTERN + ROUGH] = min(abs(x * scale >> 11), ONE)
+    x = min(s[RHYTHM_SLOW + PACE] - before, rr - s[RHYTHM_SLOW + PACE])
+    s[PATTERN + MADE_UP] = saturate(x * scale >> 9, _SHARE_BITS)
+    longest = 0
+    closest = ONE
+    for at in range(SINUS_INTERVALS + 1, SINUS_INTERVALS + 1 + _FEW):
+        x = s[at]
+        longest = max(longest, x)
+        closest = min(closest, abs((x - rr) * scale >> 8))
+    s[PATTERN + OVERDUE] = saturate((rr - longest) * scale >> 8, _SHARE_BITS)
+    s[PATTERN + CLOSEST] = closest
 
 
 @micropython.viper
 def irregularity(s: ptr32) -> int:
-    """Fill RHYTHM by setting the newest supraventricular interval against those before it.
+    """Fill RHYTHM and PATTERN: set the newest supraventricular interval against those before it.
 
     Ectopic beats repeat their patterns, and fibrillation does not. So besides successive
     changes, this counts like intervals and like pairs, as sample entropy does.
@@ -50,6 +72,7 @@ def irregularity(s: ptr32) -> int:
     if (rr - before) * (before - s[SINUS_INTERVALS + 2]) < 0:
         s[RHYTHM + TURNED] = ONE
     s[RHYTHM + PACE] = rr
+    _find_pattern(s, rr, before, scale)
     return 0
 
 
@@ -59,9 +82,12 @@ def take_interval(s: ptr32, rr: int) -> None:
     push(s, SINUS_INTERVALS, SINUS_RECENT, rr)
     s[RHYTHM_BEATS] = min(s[RHYTHM_BEATS] + 1, 2 * SINUS_RECENT)
     irregularity(s)
-    rate = FULL_RATE // max(1, s[RHYTHM_BEATS] - _WARM_UP_BEATS)
+    warm_up = RECENT if s[VERSION] == FIRST_VERSION else WARM_UP_BEATS
+    rate = FULL_RATE // max(1, s[RHYTHM_BEATS] - warm_up)
     blend(s, RHYTHM_WORDS, RHYTHM_FAST, RHYTHM, max(rate, FULL_RATE // 8))
     blend(s, RHYTHM_WORDS, RHYTHM_SLOW, RHYTHM, max(rate, FULL_RATE // 32))
+    blend(s, PATTERN_WORDS, PATTERN_FAST, PATTERN, max(rate, FULL_RATE // 8))
+    blend(s, PATTERN_WORDS, PATTERN_SLOW, PATTERN, max(rate, FULL_RATE // 32))
 
 
 @micropython.viper

@@ -150,14 +150,25 @@ def wave_size(s: ptr32, wave: int) -> int:
 def _measure_slopes(s: ptr32) -> None:
     total = 0
     moment = 0
-    steepest = 0
+    up = 0
+    down = 0
+    earlier = 0
     for point in range(-8, 8):
         x = s[_NEW + SHAPE_CENTRE + point + 1] - s[_NEW + SHAPE_CENTRE + point]
+        if x > up:
+            up = x
+            earlier = down
+        elif x + down < 0:
+            down = -x
+            earlier = up
         x = x * x >> 10
-        steepest = max(steepest, x)
         total += x
         moment += (x >> 2) * point * (point + 1)
-    s[NEXT + STEEPEST] = steepest
+    x = max(up, down)
+    s[NEXT_FLANKS + STEEPER] = x
+    s[NEXT_FLANKS + GENTLER] = up + down - x
+    s[NEXT_FLANKS + EARLIER] = earlier
+    s[NEXT + STEEPEST] = x * x >> 10
     s[NEXT + SPREAD] = moment // ((total >> 12) + 1) & 0xFFFFF
 
 

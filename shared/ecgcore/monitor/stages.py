@@ -24,17 +24,24 @@ from ecgcore.native import glue, inline, ptr8, ptr16, ptr32
 
 AF_LAG_BEATS = 5  # by which the evidence trails the rhythm
 _USUAL_P_DOUBT = 2850  # in fibrillation: less than this counts against it
+_HEAD_START = NAT * 3 // 4
 _LONGEST_WAIT = 2700 * MS  # for the beat after THIS
 _ROWS_A_SAMPLE = 24  # more than one sample can cause
 
 
 @inline
 def _judge_rhythm(s: ptr32, out: ptr32) -> None:
-    """The intervals are weighed by a network, and a P wave that keeps its shape by this rule."""
-    doubt = (3 * s[RHYTHM_FAST + P_DOUBT] + s[RHYTHM_SLOW + P_DOUBT]) >> 2
-    s[AF_ODDS] = max(0, s[AF_ANSWER] + min((doubt - _USUAL_P_DOUBT) * 3 >> 1, NAT))
-    since = s[BEAT_TIMES + AF_LAG_BEATS]
-    weigh(s, out, ATRIAL_FIBRILLATION, AF_SUM, s[AF_ODDS], since, s[AF_BEATS])
+    odds = s[AF_ANSWER]
+    enough = s[AF_BEATS]
+    if s[VERSION] == FIRST_VERSION:  # that network weighs only the intervals
+        doubt = (3 * s[RHYTHM_FAST + P_DOUBT] + s[RHYTHM_SLOW + P_DOUBT]) >> 2
+        odds = max(0, odds + min((doubt - _USUAL_P_DOUBT) * 3 >> 1, NAT))
+    elif s[RHYTHM_BEATS] < 2 * SINUS_RECENT and not s[OPEN + ATRIAL_FIBRILLATION]:
+        # No sinus rhythm has been seen yet, for this to have to overturn.
+        enough = (enough * (s[RHYTHM_BEATS] + SINUS_RECENT // 2) + 64) // (5 * SINUS_RECENT // 2)
+        odds = min(odds + _HEAD_START, CERTAIN)
+    s[AF_ODDS] = odds
+    weigh(s, out, ATRIAL_FIBRILLATION, AF_SUM, odds, s[BEAT_TIMES + AF_LAG_BEATS], enough)
 
 
 @glue
@@ -64,6 +71,7 @@ def advance(s: ptr32, counts: ptr8, out: ptr32) -> int:
         promote(s, out)
     if s[EVENTS] & ON_CLOCK:
         s[EVENTS] -= ON_CLOCK
+        s[STUCK] -= s[STUCK] + 3 >> 2
         if not s[ENDED]:
             follow_quality(s, out)
             watch_pause(s, out, s[NOW] - s[SECOND] // 2)  # a later beat is not yet known

@@ -16,6 +16,7 @@ from ecgcore.wire import HIGHEST_HZ
 TICK_HZ = 120
 HISTORY = 256  # ticks that are kept
 WINDOW_TICKS = 128  # between looks at the signal's texture
+MOST_WINDOWS = 255  # that are counted
 LOOK_AHEAD = 36  # a peak of the envelope is judged when it is this many ticks old
 SUBTICK_BITS = 6
 SUBTICKS = 1 << SUBTICK_BITS  # the age of a beat is in these parts of a tick
@@ -39,6 +40,7 @@ SHAPE_UNIT = 1024
 QRS_FROM = 11
 QRS_POINTS = 12
 WAVE_POINTS = 10  # of the P wave, and of the T wave
+ATRIAL_POINTS = 14  # from the first, in which a P wave is looked for
 SAME = 1700  # the largest distance at which a beat joins a template
 TEMPLATES = 8
 
@@ -50,16 +52,21 @@ FULL_RATE = 1 << RATE_BITS  # of `blend`, which at this rate copies
 # The networks. An answer is EVEN plus NAT times the log odds.
 NETWORKS = ("qrs", "beat", "rhythm", "window")
 ASK_QRS, ASK_BEAT, ASK_RHYTHM, ASK_WINDOW = range(1, 1 + len(NETWORKS))
-TABLE_VERSION = 1
+TABLE_VERSION = 2
+FIRST_VERSION = 1  # whose networks know nothing of the P wave, nor of silence
 LITERAL = 0x8000  # marks an input's second word as a value, not a word's number
-MOST_UNITS = 96
-ANSWERS = bytes((1, 3, 1, 2))  # of each network
+MOST_UNITS = 104
+ANSWERS = bytes((1, 3, 1, 3))  # of each network; in the first version, the last has two
 MOST_ANSWERS = max(ANSWERS)
 LANES = 0x7F007F  # 7 bits in each half of a word
 NAT = 256
 EVEN = 2048
 CERTAIN = 4095
-CREDIBLE = EVEN + 2 * NAT  # the least mean answer at which recent peaks are taken for a heart's
+SURE = 2 * NAT  # log odds, and the most that one answer counts for in a sum of them
+MOST_TRUST = 12 * SURE
+MOST_DOUBT = MOST_RUN_ODDS = 8 * SURE
+LINGERING_DOUBT = 3 * SURE  # above this, a heart that stops may never have been one
+CREDIBLE = EVEN + SURE  # the least mean answer at which recent peaks are taken for a heart's
 
 # The antidictionary: in each zone of a beat, every word of three of five symbols.
 ZONES = 6
@@ -141,6 +148,15 @@ PACE = _rhythm.word(_INTERVAL)  # the interval itself
 P_DOUBT = _rhythm.word(_SHARE)  # how unlike the normal beat's its P wave is
 RHYTHM_WORDS = len(_rhythm)
 
+# Whether that interval keeps a pattern, as ectopy and breathing do, and fibrillation does not.
+_pattern = Layout()
+UNBALANCED = _pattern.word(_SHARE)  # the change in the sum of two intervals
+ROUGH = _pattern.word(_SHARE)  # the change of the change
+MADE_UP = _pattern.word(_SHARE)  # how far a short interval was followed by a long one
+OVERDUE = _pattern.word(_SHARE)  # how much longer it is than any of the last few
+CLOSEST = _pattern.word(_SHARE)  # the change from the most like of them
+PATTERN_WORDS = len(_pattern)
+
 # The texture of a window of signal.
 LAGS = 8
 _texture = Layout()
@@ -152,6 +168,30 @@ TROUGH = _texture.word(_SIZE)
 MEAN_ENVELOPE = _texture.word(_SIZE)
 TEXTURE_WORDS = len(_texture)
 
+# How a window of signal repeats itself, by the mean difference at each lag that a ventricular
+# rhythm could have.
+_cycle = Layout()
+PERIOD = _cycle.word(Unit(WINDOW_TICKS))  # ticks: the lag at which it is least
+BEST_REPEAT = _cycle.word(_SIZE)  # the difference there
+WORST_REPEAT = _cycle.word(_SIZE)
+TOP_OCTAVE = _cycle.word(_SIZE)  # as HISS
+CYCLE_WORDS = len(_cycle)
+
+# The tallest bump before the QRS complex of a mean shape, and THIS at the same place.
+_p_wave = Layout()
+P_HEIGHT = _p_wave.word(_DISTANCE)
+P_PLACE = _p_wave.word(Unit(ATRIAL_POINTS))
+P_OWN = _p_wave.word(_DISTANCE)  # THIS's height plus the mean's: 0 if it points the other way
+P_ERROR = _p_wave.word(_DISTANCE)  # between the two heights
+P_WORDS = len(_p_wave)
+
+# The two steepest flanks of a peak, up and down. An electrode's pop has only one.
+_flanks = Layout()
+STEEPER = _flanks.word(_DISTANCE)
+GENTLER = _flanks.word(_DISTANCE)
+EARLIER = _flanks.word(_DISTANCE)  # whichever of them comes first
+FLANK_WORDS = len(_flanks)
+
 # The envelope over a span of ticks.
 _span = Layout()
 MOST = _span.word(_SIZE)
@@ -160,11 +200,12 @@ LEAST = _span.word(_SIZE)
 
 # Page's cumulative sum of the odds against an episode's present state.
 _cusum = Layout()
-AGAINST = _cusum.word(Unit(2 * NAT * 200))
+AGAINST = _cusum.word(Unit(SURE * 200))
 SINCE = _cusum.word(SAMPLES)  # where it began to grow
 
 STATE = Layout()
 PACKED = STATE.word(Unit(LANES), MOST_UNITS // 2)  # a layer's inputs, two to a word
+VERSION = STATE.word(Unit(TABLE_VERSION))  # of the table
 
 # The front end.
 PHASE = STATE.word(Unit(1000 * HIGHEST_HZ))  # how far into the tick the input is, out of FS_MHZ
@@ -212,13 +253,11 @@ MATCH_AT = STATE.word(_ADDRESS)  # the template nearest to the beat in question
 RUNNER_UP = STATE.word(_ADDRESS)  # another that is as good as the same shape, or 0
 SWEEP = STATE.word(Unit(DICTIONARY_WORDS), LEARNT_LABELS)  # the words that each label fades next
 ZONE_SLOPES = STATE.word(_POINT, ZONES)  # usual in N beats: the quantizer's scales
-RHYTHM_BEATS = STATE.word(_BEATS)  # intervals that RHYTHM has seen, up to 64
 ANSWER = STATE.word(_ODDS, MOST_ANSWERS)  # of the last network asked, which are:
 QRS_ANSWER = AF_ANSWER = V_ANSWER = VF_ANSWER = ANSWER
 S_ANSWER = MOTION_ANSWER = ANSWER + 1
-ARTEFACT_ANSWER = ANSWER + 2
+ARTEFACT_ANSWER = SILENCE_ANSWER = ANSWER + 2
 CALM = STATE.word(_BEATS)  # in a row that were familiar, up to 8
-SVT = STATE.word(_BEATS)  # that kept a sudden, steady, fast pace, up to 16
 WATCHING = STATE.word(FLAG)  # the last window was looked at
 
 # Signal quality.
@@ -296,9 +335,46 @@ RHYTHM_FAST = STATE.record(_rhythm)  # the mean of about 8 intervals
 RHYTHM_SLOW = STATE.record(_rhythm)  # of about 32
 TEXTURE = STATE.record(_texture)
 TEXTURE_MEAN = STATE.record(_texture)  # of about 3 windows
+RHYTHM_BEATS = STATE.word(Unit(2 * SINUS_RECENT))  # intervals that RHYTHM has seen, up to that many
+P_NORMAL = STATE.record(_p_wave)  # of the normal template
+P_RECENT = STATE.record(_p_wave)  # of ATRIAL_SHAPE
+P_FAST = STATE.record(_p_wave)  # the mean of that over about 8 beats
+P_SLOW = STATE.record(_p_wave)  # over about 32
+NEXT_FLANKS = STATE.record(_flanks)
+THIS_FLANKS = STATE.record(_flanks)
+PATTERN = STATE.record(_pattern)
+PATTERN_FAST = STATE.record(_pattern)  # the mean of about 8 intervals
+PATTERN_SLOW = STATE.record(_pattern)  # of about 32
+CYCLE_NOW = STATE.record(_cycle)  # of the last window
+CYCLE_MEAN = STATE.record(_cycle)  # of about 3
+SVT = STATE.word(Unit(16))  # beats that kept a sudden, steady, fast pace
+HURRY = STATE.word(Unit(64))  # beats since the last that was not early against BEFORE_RR
+BEFORE_RR = STATE.word(_INTERVAL)  # the expected interval, held while beats hurry
+RESTED = STATE.word(_SHARE)  # ONE if THIS has the shape of the template at RESTED_AT
+TRUST = STATE.word(Unit(MOST_TRUST))  # the sum of recent log odds that peaks were beats
+STUCK = STATE.word(_SCORE)  # ticks lately at one level far from the baseline, 64 each
+SWING = STATE.word(_SIZE)  # of the level since the last beat
+VF_MEMORY = STATE.word(_SHARE)  # of fibrillation or a long, fast run; fades over about 8 windows
 END_OF_EVIDENCE = len(STATE)
 
+# Whether there is a heart.
+HEARD = STATE.word(FLAG)
+SILENT = STATE.word(FLAG)  # if no beat is found now, that is the heart's doing
+DOUBT = STATE.word(Unit(MOST_DOUBT))  # the further TRUST that it will take to be HEARD
+MOTION_MEMORY = STATE.word(_SHARE)  # of about the last 8 windows, in which there was motion
+AGE = STATE.word(Unit(MOST_WINDOWS))  # windows since the start, or a dead stretch
+BEATLESS = STATE.word(Unit(MOST_WINDOWS))  # since the last beat, or the templates' clearing
+STOPPED = STATE.word(FLAG)  # a pause has been alerted since the last beat
+OPENING = STATE.word(FLAG)  # THIS is the first peak, and came in the first window
+RECOVERED_AT = STATE.word(SAMPLES)  # when a saturated amplifier will have, or 0
+
+# Fast rhythms.
+FIRST_RR = STATE.word(_INTERVAL)  # of the first beat that hurried
+RESTED_AT = STATE.word(_ADDRESS)  # the last normal template that was seen at a resting rate
+RUN_ODDS = STATE.word(Unit(MOST_RUN_ODDS))  # the sum of the log odds of a V run's beats
+
 ZEROS = STATE.word(Unit(0), QRS_POINTS)  # a flat line
+ATRIAL_SHAPE = STATE.word(_POINT, ATRIAL_POINTS)  # the mean of about 8 beats that were not V
 BANK = STATE.record(_beat, TEMPLATES)
 BANK_END = len(STATE)
 SIGNAL = STATE.word(_SIZE, HISTORY)  # filtered, plus ZERO: a ring, by tick

@@ -7,6 +7,7 @@ from ecgcore.native import inline, micropython, ptr32
 NEARLY_SAME = SAME * 2 // 3
 _FAR = 30000  # the misfit of a beat that is like no template
 _A_USE = 1024  # in SHARE and COUNT
+WELL_USED = 4 * _A_USE
 _SLOWEST_RATE = FULL_RATE // 16
 _NEVER_NORMAL = 4800  # the V_BELIEF at which a template would get no votes
 
@@ -25,6 +26,12 @@ def move(s: ptr32, words: int, to: int, source: int) -> int:
 def push(s: ptr32, history: int, length: int, newest: int) -> None:
     move(s, length - 1, history + 1, history)
     s[history] = newest
+
+
+@inline
+def clear(s: ptr32, first: int, stop: int) -> None:
+    s[stop - 1] = 0
+    move(s, stop - first - 1, first, first + 1)
 
 
 @micropython.viper

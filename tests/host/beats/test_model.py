@@ -10,7 +10,7 @@ from ecgwear.evaluation import beats, ec57
 from ecgwear.models import store
 from ecgwear.models.beats import export
 from ecgwear.records.annotations import write_annotations
-from ecgwear.training.beats import augment, rounds
+from ecgwear.training.beats import augment, mishaps, rounds
 from ecgwear.training.beats.example import Example, read_example
 from ecgwear.training.beats.trace import trace
 from tests.shared.monitor import rig
@@ -47,7 +47,9 @@ def test_the_integer_networks_follow_the_float_ones(database):
         assert np.abs(exact - seen[name].log_odds[:, : exact.shape[1]]).mean() < 0.1
 
 
-def test_disturbed_excerpts_keep_their_beats_where_the_labels_say():
+def test_disturbed_excerpts_keep_their_beats_where_the_labels_say(monkeypatch):
+    for noise in ("_noise", "_pops"):  # in which no beat is reported until a heart is heard
+        monkeypatch.setattr(mishaps, noise, lambda size, *_: np.zeros(size))
     signal, times = rig.ecg("NNNNVNNNS" * 20)
     example = Example(
         "",
@@ -56,13 +58,16 @@ def test_disturbed_excerpts_keep_their_beats_where_the_labels_say():
         np.rint(times * rig.FS).astype(int),
         np.array(list("NNNNVNNNS" * 20)),
     )
-    shares = []
-    for variant in augment.variants(example, [], 30, np.random.default_rng(0)):
-        found = rig.detect(variant.leads[0], variant.fs, gain=1)
-        missed, _ = rig.errors(found, variant.beats / variant.fs)
-        shares.append(missed / max(len(variant.beats), 1))
+    shares, random = [], np.random.default_rng(0)
+    for _ in range(30):
+        pieces = list(augment.variants(example, [], 1, random))  # an excerpt, or its strips
+        missed = sum(
+            rig.errors(rig.detect(piece.leads[0], piece.fs, gain=1), piece.beats / piece.fs)[0]
+            for piece in pieces
+        )
+        shares.append(missed / max(sum(len(piece.beats) for piece in pieces), 1))
     assert np.median(shares) < 0.01
-    assert max(shares) < 0.5  # noise hides some, but misplaced labels would miss nearly all
+    assert max(shares) < 0.5  # mishaps hide some, but misplaced labels would miss nearly all
 
 
 def _write(folder, name, labels, marked, seed):

@@ -19,6 +19,8 @@ _WAVES = {
     "S": [(-0.12, -0.08, 0.018), *_NARROW],
     "F": _NARROW,  # conducted from fibrillating atria
     "V": [(0, -1.5, 0.032), (0.055, -0.4, 0.025), (0.25, 0.6, 0.06)],
+    "/": [(-0.06, 0.9, 0.002), (0, -1.1, 0.035), (0.07, -0.5, 0.03), (0.3, 0.5, 0.07)],  # paced
+    "p": [(-0.16, 0.13, 0.022)],  # not conducted
 }
 
 
@@ -41,7 +43,7 @@ def ecg(labels, rr_s=0.8, fs=FS, t_mv=0.3, seed=0):
     for time, label in zip(times, labels, strict=True):
         near = slice(max(0, int((time - 0.4) * fs)), int((time + 0.7) * fs))
         for delay, height, width in _WAVES[label] + [(0.3 * pace, t_mv, 0.05 * pace)] * (
-            label != "V"
+            label in "NSF"
         ):
             x[near] += height * np.exp(-0.5 * ((t[near] - time - delay) / width) ** 2)
     return x, times

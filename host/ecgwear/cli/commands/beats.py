@@ -61,6 +61,8 @@ def print_scores(title: str, scores: "dict[str, Score]") -> None:
         for name, found in summary["rhythms"].items()
     ]:
         output.table("Rhythms, in %", ("", "Episodes", *_RHYTHM_COLUMNS.values()), rows)
+    a_day = output.number(summary["false_grave_alerts_a_day"], ".1f")
+    output.say(f"False grave alerts: {summary['false_grave_alerts']}, which is {a_day} a day.\n")
 
 
 def _score(item: "Item", folder: Path | None, ext: str, **choices: Any) -> "Score":

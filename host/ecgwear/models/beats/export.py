@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcore.monitor.network import check
-from ecgcore.monitor.state import ANSWERS, EVEN, NAT, NETWORKS, TABLE_VERSION
+from ecgcore.monitor.state import ANSWERS, EVEN, FIRST_VERSION, NAT, NETWORKS, TABLE_VERSION
 from ecgcore.tables import TableError
 from ecgwear.errors import EcgwearError
 from ecgwear.models import store
@@ -21,27 +21,32 @@ Model = dict[str, Network]
 _OUTPUTS = dict(zip(NETWORKS, ANSWERS, strict=True))
 
 
+def _version(model: Model) -> int:
+    return TABLE_VERSION if len(model["window"].biases[-1]) == _OUTPUTS["window"] else FIRST_VERSION
+
+
 def to_stored(model: Model, meta: dict[str, Any]) -> store.Stored:
     arrays: dict[str, NDArray[Any]] = {}
     for name, network in model.items():
         arrays[f"{name}.inputs"] = network.inputs
         arrays |= pack_dense(network, f"{name}.")
-    return store.Stored(FAMILY, meta | {"table_version": TABLE_VERSION}, arrays)
+    return store.Stored(FAMILY, meta | {"table_version": _version(model)}, arrays)
 
 
-def _network(stored: store.Stored, name: str) -> Network:
+def _network(stored: store.Stored, name: str, version: int) -> Network:
     inputs = stored.arrays[f"{name}.inputs"].astype(np.int64, casting="same_kind")
     if inputs.shape[1:] != (4,) or (inputs < 0).any() or (inputs > [65535, 65535, 255, 255]).any():
         raise ValueError(f"{name} has bad inputs")
     weights, biases = unpack_dense(stored.arrays, len(inputs), f"{name}.")
-    if len(biases[-1]) != _OUTPUTS[name]:
+    if len(biases[-1]) != _OUTPUTS[name] - (name == "window" and version == FIRST_VERSION):
         raise ValueError(f"{name} has the wrong outputs")
     return Network(weights, biases, inputs)
 
 
 def from_stored(stored: store.Stored) -> Model:
-    with store.checking(stored, table_version=TABLE_VERSION):
-        return {name: _network(stored, name) for name in NETWORKS}
+    version = FIRST_VERSION if stored.meta.get("table_version") == FIRST_VERSION else TABLE_VERSION
+    with store.checking(stored, table_version=version):
+        return {name: _network(stored, name, version) for name in NETWORKS}
 
 
 def _words(values: Any) -> bytes:
@@ -77,7 +82,7 @@ def _encode(network: Network) -> bytes:
 def table(model: Model) -> bytes:
     parts = [_encode(model[name]) for name in NETWORKS]
     edges = 2 + len(parts) + np.cumsum([0, *(len(part) // 2 for part in parts)])
-    return _words([TABLE_VERSION, *edges]) + b"".join(parts)
+    return _words([_version(model), *edges]) + b"".join(parts)
 
 
 def section(stored: store.Stored) -> bytes:

@@ -1,6 +1,8 @@
 """A record with beat labels, as training sees it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from enum import Enum
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,19 @@ from ecgwear.records.recording import digitize
 from ecgwear.training.beat_marks import beats_of, reference_of, spans_of
 
 
+class Known(Enum):
+    """What is known of a span of a record, besides its marked beats and fibrillation."""
+
+    UNMARKED = "Its beats are not marked"
+    VENTRICULAR = "All its beats are V"
+    NOT_VENTRICULAR = "None of its beats is V"
+    NOT_SUPRAVENTRICULAR = "None of its beats is S"
+    ASYSTOLE = "The heart has stopped"
+    READABLE = "An expert could read it"
+    MAYBE_FIBRILLATION = "It may be taken for ventricular fibrillation, or not"
+    NOTHING = "Not even whether it holds an ECG"
+
+
 def _no_spans() -> Ints:
     return np.zeros((0, 2), np.int64)
 
@@ -24,8 +39,9 @@ class Example:
     """`leads` is 16-bit counts, a row a lead, with INVALID for a gap; it has no rows where only
     the times of the beats are known. `classes` are EC57's N, S, V, F and Q.
 
-    `noise` is, for each sample, the size of the noise that was added over that of the QRS
-    complex. `teaches` names the networks that may learn from the example.
+    `noise` is, for each sample, the size of the noise, where it is known, over that of the QRS
+    complex. `teaches` names the networks that may learn from the example, each with its weight.
+    `copies` scales the disturbed excerpts that are made of it.
     """
 
     name: str
@@ -37,7 +53,29 @@ class Example:
     ventricular_fibrillation: Ints = field(default_factory=_no_spans)
     rhythms_marked: bool = True
     noise: NDArray[np.float16] | None = None
-    teaches: tuple[str, ...] = NETWORKS
+    teaches: Mapping[str, float] = field(default_factory=lambda: dict.fromkeys(NETWORKS, 1))
+    spans: dict[Known, Ints] = field(default_factory=dict)
+    copies: float = 1
+
+    def within(self, known: Known, samples: NDArray[np.integer], margin_s: float = 0) -> Flags:
+        return inside(self.spans.get(known, _no_spans()), samples, margin_s * self.fs)
+
+    def without_beats(self, start: int, stop: int) -> "Example":
+        kept = (self.beats < start) | (self.beats >= stop)
+        return replace(self, beats=self.beats[kept], classes=self.classes[kept])
+
+    def retimed(self, moved: Callable[[Ints], Ints], length: int) -> "Example":
+        """With every time `moved`, less the beats that then lie outside `length` samples."""
+        beats = moved(self.beats)
+        kept = (beats >= 0) & (beats < length)
+        return replace(
+            self,
+            beats=beats[kept],
+            classes=self.classes[kept],
+            atrial_fibrillation=moved(self.atrial_fibrillation),
+            ventricular_fibrillation=moved(self.ventricular_fibrillation),
+            spans={known: moved(spans) for known, spans in self.spans.items()},
+        )
 
 
 def inside(spans: Ints, samples: NDArray[np.integer], margin: float = 0) -> Flags:
@@ -59,12 +97,13 @@ def read_example(
     beats = beats_of(marks, recordings[0].fs)
     if beats.samples != sorted(beats.samples) or max(beats.samples, default=0) >= samples.shape[1]:
         raise EcgwearError(f"The .{extension} annotations do not fit {record}. Check --marks.")
+    places, firsts = np.unique(np.array(beats.samples, np.int64), return_index=True)
     return Example(
         str(record),
         samples,
         recordings[0].fs,
-        np.array(beats.samples, np.int64),
-        np.array(beats.classes, np.str_),
+        places,
+        np.array(beats.classes, np.str_)[firsts],
         spans_of(marks, "atrial_fibrillation", samples.shape[1]),
         spans_of(marks, "ventricular_fibrillation", samples.shape[1]),
         rhythms_marked="+" in marks.symbols,

@@ -8,7 +8,7 @@ the first, the labels answer. Each later one learns from the states that the las
 
 import copy
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -24,7 +24,8 @@ from ecgwear.models.layers import Tape
 from ecgwear.records.recording import Recording
 from ecgwear.training import Progress
 from ecgwear.training.beats import augment, inputs, targets
-from ecgwear.training.beats.example import Example
+from ecgwear.training.beats.example import Example, Known
+from ecgwear.training.beats.hearts import SECONDS
 from ecgwear.training.beats.trace import Trace, trace, trace_intervals
 from ecgwear.training.gradients import backward, random_layers
 from ecgwear.training.optimiser import Descent, minimise
@@ -39,23 +40,34 @@ _CHECKED_EXAMPLES = 10
 class Recipe:
     units: tuple[int, ...]
     descent: Descent
-    jitter: float
-    """Noise on the inputs, which keeps a network from knowing records by heart."""
     leaning: tuple[float, ...]
     """Added to each output's log odds after fitting, to trade misses against false alarms."""
+    jitter: float
+    """Noise on the inputs, which keeps a network from knowing records by heart."""
+    jitter_by_kind: dict[str, float] = field(default_factory=dict)
     trust: float = 1
     """The weight of a record as it was recorded, against that of its disturbed excerpts."""
 
 
 RECIPES = {
-    "qrs": Recipe((20, 8, 1), Descent(6000, 0.01, 0.05), 0.1, (0.0,), trust=2),
-    "beat": Recipe((24, 12, 3), Descent(6000, 0.01, 0.25), 0.35, (0.3, 0.3, 0.0)),
-    "rhythm": Recipe((12, 1), Descent(2500, 0.01, 0.1), 0.2, (0.0,)),
-    "window": Recipe((16, 2), Descent(3000, 0.01, 0.15), 0.3, (0.3, 0.8)),
+    "qrs": Recipe((20, 8, 1), Descent(14000, 0.01, 0.05), (0.6,), 0.1, trust=3),
+    # A few per cent of an interval can tell, so it is spared most of the jitter.
+    "beat": Recipe(
+        (24, 12, 3), Descent(12000, 0.01, 0.2), (0.7, -0.1, -0.5), 0.4, {"earliness": 0.08}
+    ),
+    "rhythm": Recipe((20, 8, 1), Descent(14000, 0.01, 0.05), (0.2,), 0.2),
+    # In fibrillation, what passes for beats is a matter of chance.
+    "window": Recipe(
+        (16, 8, 3),
+        Descent(10000, 0.01, 0.15),
+        (0.7, -0.5, 0.0),
+        0.2,
+        {"beats": 0.6, "verdicts": 0.5, "noise": 0.3},
+    ),
 }
 _ADAPTING = Descent(400, 0.002, 8, anchored=True)
 # For each round, the minutes of disturbed excerpts for each minute of record.
-_COPIES = (0.15, 0.5, 2.0)
+_COPIES = (0.15, 0.5, 3.0, 3.0)
 _EASY_SHARE = {"qrs": 0.15, "beat": 0.15, "rhythm": 0.15, "window": 0.3}
 
 
@@ -68,6 +80,10 @@ class Lessons:
     importance: Singles
     source: Ints
     original: Flags
+
+    @classmethod
+    def joined(cls, parts: Sequence["Lessons"]) -> "Lessons":
+        return cls(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
 
     def only(self, rows: Flags) -> "Lessons":
         return Lessons(*(array[rows] for array in vars(self).values()))
@@ -83,9 +99,9 @@ def _lessons(
     rare = wanted.any(1) & (name in ("beat", "window"))
     share = np.where(hard, 1, np.where(rare, 0.6, _EASY_SHARE[name])).astype(np.float32)
     if not len(example.leads):
-        share *= 0.4
+        share *= 0.15
     kept = (random.random(len(share)) < share) & importance.any(1)
-    weights = importance[kept] / share[kept, None]
+    weights = example.teaches[name] * importance[kept] / share[kept, None]
     origin = np.full(len(weights), source), np.full(len(weights), example.noise is None)
     return Lessons(seen.state[kept], wanted[kept], weights, *origin)
 
@@ -102,6 +118,8 @@ def gather(
     parts: dict[str, list[Lessons]] = {name: [] for name in NETWORKS}
     for source, example in examples:
         table = tables[source % len(tables)]
+        if taught and Known.UNMARKED in example.spans and not len(example.beats):
+            continue  # it has no labels to answer with
         if len(example.leads):
             seen = trace(table, example, slots, taught)
         else:
@@ -110,7 +128,7 @@ def gather(
             if name in example.teaches:
                 parts[name].append(_lessons(name, seen[name], example, source, taught, random))
     return {
-        name: Lessons(*map(np.concatenate, zip(*(vars(p).values() for p in found), strict=True)))
+        name: Lessons.joined(found)
         for name, found in parts.items()
         if any(len(part.source) for part in found)
     }
@@ -122,12 +140,11 @@ def varied(
     """Each example, and disturbed excerpts that are together `copies` times as long."""
     for source, example in enumerate(examples):
         yield source, example
-        if len(example.leads):
+        if len(example.leads) and example.copies:
             random = np.random.default_rng([seed, source])
-            excerpts = example.leads.shape[1] / example.fs / augment.SECONDS
-            if len(example.ventricular_fibrillation):  # short records, and few
-                excerpts *= 2
-            for variant in augment.variants(example, noise, round(copies * excerpts + 0.5), random):
+            excerpts = example.copies * example.leads.shape[1] / example.fs / SECONDS
+            count = int(copies * excerpts + random.random())
+            for variant in augment.variants(example, noise, count, random):
                 yield source, variant
 
 
@@ -173,7 +190,9 @@ def blank(
     return Network(*layers, np.column_stack([pairs, centre, gain]).astype(np.int64))
 
 
-def _taught(start: Network, slots: Ints, lessons: Lessons, plan: Descent, jitter: float) -> Network:
+def _taught(
+    start: Network, slots: Ints, lessons: Lessons, plan: Descent, jitter: float | Singles
+) -> Network:
     """A copy of `start` that has minimised each output's cross-entropy, weighed by importance."""
     network, random = copy.deepcopy(start), np.random.default_rng(0)
     x = encoded(network, slots, lessons.state)
@@ -197,7 +216,11 @@ def _fit(name: str, lessons: Lessons, without: tuple[str, ...], effort: float) -
     start = blank(inputs.names(name, without), slots, lessons.state, recipe.units)
     trusted = lessons.importance * np.where(lessons.original, recipe.trust, 1)[:, None]
     plan = replace(recipe.descent, steps=round(effort * recipe.descent.steps))
-    network = _taught(start, slots, replace(lessons, importance=trusted), plan, recipe.jitter)
+    kinds = inputs.kinds(name, without)
+    jitter = np.array(
+        [recipe.jitter_by_kind.get(kind, recipe.jitter) for kind in kinds], np.float32
+    )
+    network = _taught(start, slots, replace(lessons, importance=trusted), plan, jitter)
     network.biases[-1] += recipe.leaning
     return network
 
@@ -205,19 +228,21 @@ def _fit(name: str, lessons: Lessons, without: tuple[str, ...], effort: float) -
 def final_lessons(
     examples: Sequence[Example], noise: Sequence[Recording], kept: Model, progress: Progress = iter
 ) -> dict[str, Lessons]:
-    """Go through the rounds, and return what the last one saw."""
+    """Go through the rounds, and return what the last two saw."""
     models: list[Model] = [{}]
     for name, slots in SLOTS.items():  # the first round needs a table, but never consults it
         state = np.ones((1, len(slots)), np.int32)
         models[0][name] = blank(inputs.names(name), slots, state, RECIPES[name].units[-1:])
+    seen = []
     for number in progress(range(len(_COPIES))):
         lessons = gather(
             models, varied(examples, noise, _COPIES[number], number), SLOTS, not number
         )
+        seen.append(lessons)
         if number == len(_COPIES) - 1:
             break
         # While the labels answer, earlier verdicts would give the answer away.
-        model = fit_all(lessons, kept, () if number else ("verdicts",), 0.6 if number else 0.25)
+        model = fit_all(lessons, kept, () if number else ("verdicts",), 0.5 if number else 0.2)
         models = [model]
         odd = lessons["beat"].source % 2 == 1
         if number and len(examples) >= 10 and 0 < odd.mean() < 1:
@@ -225,8 +250,9 @@ def final_lessons(
             # each half of them is next seen through a network that learnt from the other.
             halves = ({"beat": lessons["beat"].only(rows)} for rows in (odd, ~odd))
             others = {name: model[name] for name in model if name != "beat"}
-            models = [fit_all(half, others, (), 0.4) for half in halves]
-    return lessons
+            models = [fit_all(half, others, (), 0.35) for half in halves]
+    last = seen[1:][-2:]
+    return {name: Lessons.joined([each[name] for each in last]) for name in last[-1]}
 
 
 def fit_all(

@@ -6,12 +6,14 @@ from scipy.ndimage import uniform_filter1d
 
 from ecgwear.models.arrays import Flags, Floats, Singles, nearest
 from ecgwear.training.beat_marks import MATCH_SECONDS
-from ecgwear.training.beats.example import Example, inside
+from ecgwear.training.beats.example import Example, Known, inside
 
 Samples = NDArray[np.int32]
 
-_READABLE_NOISE = 0.075
-_UNREADABLE_NOISE = 0.115
+_READABLE_NOISE = 0.06
+_UNREADABLE_NOISE = 0.095
+_LOOK_AHEAD_S = 0.4  # in which a beat is not yet known
+_SILENT_S = 1.4
 
 
 def _classes(example: Example, samples: Samples) -> NDArray[np.str_]:
@@ -25,7 +27,9 @@ def _classes(example: Example, samples: Samples) -> NDArray[np.str_]:
         ordered = np.sort(samples)
         closest = ordered[nearest(ordered, example.beats)]
         classes[near & (closest[beat] != samples)] = "O"
+    classes[example.within(Known.UNMARKED, samples, MATCH_SECONDS)] = "?"
     classes[inside(example.ventricular_fibrillation, samples, example.fs / 2)] = "?"
+    classes[example.within(Known.ASYSTOLE, samples, -1)] = "O"
     return classes
 
 
@@ -39,9 +43,21 @@ def _columns(*columns: NDArray[np.generic]) -> Singles:
     return np.column_stack(columns).astype(np.float32)
 
 
+def _racing(example: Example, samples: Samples, longest_s: float) -> NDArray[np.str_]:
+    """The class of the nearest beat, if it closely follows another of that class."""
+    if len(example.beats) < 2:
+        return np.full(len(samples), "")
+    close = np.diff(example.beats, prepend=0) < longest_s * example.fs
+    alike = example.classes == np.roll(example.classes, 1)
+    return np.where(close & alike, example.classes, "")[nearest(example.beats, samples)]
+
+
 def qrs(example: Example, samples: Samples) -> tuple[Singles, Singles]:
     classes = _classes(example, samples)
-    weight = (classes != "?") * np.where(classes == "V", 2, 1)
+    # A peak that passes where the electrodes are off can still be caught; a lost beat cannot.
+    weight = (classes != "?") * np.where(
+        classes == "V", 2, 1 - 0.7 * (_noise(example, samples) == 1)
+    )
     return _columns(classes != "O"), _columns(weight)
 
 
@@ -49,9 +65,19 @@ def beat(example: Example, samples: Samples) -> tuple[Singles, Singles]:
     """V, S and artefact. As in EC57, a fusion beat may be called V or not."""
     classes = _classes(example, samples)
     known = ~np.isin(classes, ["?", "Q"])
+    in_run = example.within(Known.VENTRICULAR, samples, -0.5) & (classes == "?")
+    not_v, not_s = (
+        example.within(what, samples)
+        for what in (Known.NOT_VENTRICULAR, Known.NOT_SUPRAVENTRICULAR)
+    )
+    fast = (_racing(example, samples, 0.6) == "V") & (classes == "V")
     return (
-        _columns(classes == "V", classes == "S", classes == "O"),
-        _columns(known & (classes != "F"), known, classes != "?"),
+        _columns((classes == "V") | in_run, classes == "S", classes == "O"),
+        _columns(
+            ((known & (classes != "F")) | not_v | in_run) + 0.5 * fast,
+            known | not_s | in_run,
+            (classes != "?") + 0.5 * in_run,
+        ),
     )
 
 
@@ -81,28 +107,58 @@ def _rhythm_by_rule(example: Example) -> Flags:
 
 def rhythm(example: Example, samples: Samples) -> tuple[Singles, Singles]:
     # The evidence is some seconds old by the time it is weighed.
-    fibrillating = inside(example.atrial_fibrillation, samples - round(3 * example.fs))
+    earlier = np.maximum(samples - round(3 * example.fs), 0)
+    fibrillating = inside(example.atrial_fibrillation, earlier)
     known = ~inside(example.ventricular_fibrillation, samples)
     if not example.rhythms_marked and len(example.beats) > 2:
-        fibrillating, sinus = _rhythm_by_rule(example)[:, nearest(example.beats, samples)]
+        erratic, sinus = _rhythm_by_rule(example)[:, nearest(example.beats, samples)]
+        fibrillating |= erratic & (len(example.atrial_fibrillation) == 0)
         known &= fibrillating | sinus
     return _columns(fibrillating), _columns(known * (1 if len(example.leads) else 0.5))
 
 
+def _since_alive_s(example: Example, samples: Samples) -> Floats:
+    """Since the last beat or fibrillation; infinite before the first."""
+    ends = np.sort(np.append(example.beats, example.ventricular_fibrillation[:, 1]))
+    last = np.append(-np.inf, ends[ends >= 0])
+    return np.asarray((samples - last[np.searchsorted(last, samples, "right") - 1]) / example.fs)
+
+
 def window(example: Example, samples: Samples) -> tuple[Singles, Singles]:
-    """Ventricular fibrillation, and motion. Only noise that was added is known for certain."""
+    """Ventricular fibrillation; motion, which includes a signal that has never had a heart; and
+    a heart's silence. Only noise that was added is known for certain."""
     spans = example.ventricular_fibrillation
     middle = samples - round(example.fs)
     fibrillating = inside(spans, middle, -example.fs)
+    stopped = example.within(Known.ASYSTOLE, middle, -1)
+    known = ~example.within(Known.NOTHING, middle, 1)
     # The tachycardia that leads into an episode, and the shock that ends it, are neither.
-    clear = ~inside(spans, middle, 10 * example.fs)
+    apart = ~inside(spans, middle, (10 if example.noise is None else 1.5) * example.fs)
+    maybe = sum(example.within(k, middle, 2) for k in (Known.VENTRICULAR, Known.MAYBE_FIBRILLATION))
+    racing = _racing(example, middle, 0.36)
+    maybe += racing == "V"  # which shades into flutter
+    marked = ~example.within(Known.UNMARKED, middle, 1.5) & ("beat" in example.teaches) & apart
+    quiet_s = _since_alive_s(example, samples - round(_LOOK_AHEAD_S * example.fs))
+    heartless = marked & np.isinf(quiet_s) & (middle > example.fs)
     noise = _noise(example, samples)
-    moving = noise > _UNREADABLE_NOISE
+    clean, moving = noise < _READABLE_NOISE, (noise > _UNREADABLE_NOISE) | heartless
+    silent = stopped | (marked & (quiet_s > _SILENT_S) & np.isfinite(quiet_s))
+    readable = example.within(Known.READABLE, middle) & clean
+    beating = marked & (quiet_s < _SILENT_S - 0.3)
+    # Experts read a normal strip through its artefact.
+    read_through = moving & example.within(Known.NOT_VENTRICULAR, middle)
+    moving &= ~read_through
     return (
-        _columns(fibrillating, moving),
+        _columns(fibrillating, moving, silent & clean),
         _columns(
-            3 * fibrillating * (noise < _UNREADABLE_NOISE) + clear,
-            clear & (moving | (noise < _READABLE_NOISE)) & ("beat" in example.teaches),
+            3 * fibrillating * ~moving
+            + (known & apart & (maybe == 0))
+            + 3 * (stopped | (racing == "S")),
+            ((marked | stopped) & (moving | clean))
+            + 2 * readable
+            + (fibrillating & clean)
+            + 0.3 * (read_through & marked),
+            3 * silent * (clean | moving) + (beating | heartless | moving | fibrillating),
         ),
     )
 

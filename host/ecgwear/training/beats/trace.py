@@ -62,9 +62,8 @@ def _run(
             index = s[at] if asked <= ASK_RHYTHM else s[NOW] - 1
             if len(teacher):
                 truth = teacher[index]
-                s[ANSWER] = CERTAIN * (
-                    truth > 0 if asked == ASK_QRS else truth == 3 and asked == ASK_BEAT
-                )
+                is_v = truth == 3 and asked == ASK_BEAT
+                s[ANSWER] = CERTAIN * (truth > 0 if asked == ASK_QRS else is_v)
                 s[ANSWER + 1] = CERTAIN * (truth == 2 and asked == ASK_BEAT)
                 s[ANSWER + 2] = 0
             else:
