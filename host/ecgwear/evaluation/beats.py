@@ -80,21 +80,20 @@ def score_marks(
     length: int | None,
     start_seconds: float = ec57.LEARNING_SECONDS,
 ) -> Score:
-    alerts = test.alerts if isinstance(test, findings.Detection) else None
-    test = annotations_of(test) if isinstance(test, findings.Detection) else test
-    beats = beats_of(reference, fs), beats_of(test, fs)
-    stop = length or int(max(reference.samples.max(initial=0), test.samples.max(initial=0)))
+    marks = annotations_of(test) if isinstance(test, findings.Detection) else test
+    true_beats, test_beats = beats_of(reference, fs), beats_of(marks, fs)
+    start = round(start_seconds * fs)
+    stop = length or int(max(reference.samples.max(initial=0), marks.samples.max(initial=0)))
     rhythms = {}
     for name in RHYTHMS:
-        truth, found = (spans_of(marks, name, stop) for marks in (reference, test))
-        rhythms[name] = episodes.overlap(truth, found, fs, round(start_seconds * fs), stop)
-    grave = (
-        grave_alerts.implied(test, fs, stop)
-        if alerts is None
-        else grave_alerts.raised(alerts, stop)
-    )
-    false = grave_alerts.count_false(grave, reference, fs, round(start_seconds * fs), stop)
-    return Score(ec57.compare(*beats, fs, length, start_seconds), rhythms, false)
+        truth, found = (spans_of(each, name, stop) for each in (reference, marks))
+        rhythms[name] = episodes.overlap(truth, found, fs, start, stop)
+    if isinstance(test, findings.Detection):
+        grave = grave_alerts.raised(test.alerts, stop)
+    else:
+        grave = grave_alerts.implied(marks, test_beats, fs, stop)
+    false = grave_alerts.count_false(grave, reference, true_beats, fs, start, stop)
+    return Score(ec57.compare(true_beats, test_beats, fs, length, start_seconds), rhythms, false)
 
 
 def _extent(path: Path, lead: str | None, fs: float | None) -> tuple[float, int | None]:

@@ -9,7 +9,7 @@ from ecgwear.evaluation.real_life import GRAVE, VENTRICULAR
 from ecgwear.models.arrays import Flags, Ints
 from ecgwear.protocol.findings import Alert
 from ecgwear.records.annotations import Annotations
-from ecgwear.training.beat_marks import MATCH_SECONDS, beats_of, spans_of
+from ecgwear.training.beat_marks import MATCH_SECONDS, Beats, spans_of
 
 _PAUSE_S = LIMITS["pause_ms"][0] / 1000
 _RUN_BEATS = LIMITS["ventricular_run_beats"][0]
@@ -22,9 +22,9 @@ def _overlapping(spans: Ints, others: Ints) -> Flags:
     return np.asarray(meeting.any(1))
 
 
-def _silences(marks: Annotations, fs: float, shortest_s: float) -> Ints:
-    beats = np.array(beats_of(marks, fs).samples, np.int64)
-    return np.column_stack([beats[:-1], beats[1:]])[np.diff(beats) >= shortest_s * fs]
+def _silences(beats: Beats, shortest: float) -> Ints:
+    samples = np.array(beats.samples, np.int64)
+    return np.column_stack([samples[:-1], samples[1:]])[np.diff(samples) >= shortest]
 
 
 def raised(alerts: Sequence[Alert], length: int) -> Spans:
@@ -34,24 +34,25 @@ def raised(alerts: Sequence[Alert], length: int) -> Spans:
     }
 
 
-def implied(marks: Annotations, fs: float, length: int) -> Spans:
+def implied(marks: Annotations, beats: Beats, fs: float, length: int) -> Spans:
     """An annotation file has no mark for a pause, so any silence counts that no mark explains."""
     spans = {name: spans_of(marks, name, length) for name in VENTRICULAR}
-    silences = _silences(marks, fs, _PAUSE_S)
+    silences = _silences(beats, _PAUSE_S * fs)
     changes = marks.samples[marks.symbols == "~"][:, None] + [0, 1]
     explained = _overlapping(silences, np.vstack([changes, spans["ventricular_fibrillation"]]))
     return spans | {"pause": silences[~explained]}
 
 
-def count_false(found: Spans, reference: Annotations, fs: float, start: int, stop: int) -> int:
+def count_false(
+    found: Spans, reference: Annotations, beats: Beats, fs: float, start: int, stop: int
+) -> int:
     """Of those that begin between two samples, by the default limits."""
-    beats = beats_of(reference, fs)
     samples = np.array(beats.samples, np.int64)
     ventricular = np.cumsum([0, *np.isin(beats.classes, ["V", "F"])])
     firsts = np.flatnonzero(ventricular[_RUN_BEATS:] - ventricular[:-_RUN_BEATS] == _RUN_BEATS)
     runs = np.column_stack([samples[firsts], samples[firsts + _RUN_BEATS - 1]])
     marked = [spans_of(reference, name, stop) for name in VENTRICULAR]
-    silences = _silences(reference, fs, _PAUSE_S - MATCH_SECONDS)
+    silences = _silences(beats, (_PAUSE_S - MATCH_SECONDS) * fs)
     unmarked = np.vstack([*marked, np.reshape(beats.shutdown, (-1, 2))])
     asystole = spans_of(reference, "asystole", stop)
     truths = {

@@ -63,7 +63,8 @@ class Malignant:
 
 def malignant(record: str, table: bytes) -> Malignant:
     found, length = _detect(record, table)
-    spans = {rhythm: spans_of(reference_of(record), rhythm, length) for rhythm in FOUND_BY}
+    reference = reference_of(record)
+    spans = {rhythm: spans_of(reference, rhythm, length) for rhythm in FOUND_BY}
     delays = {r: real_life.delays_s(found, names, spans[r]) for r, names in FOUND_BY.items()}
     name = ["ventricular_fibrillation"]
     false = set(real_life.during(found, name, 0, length))

@@ -133,17 +133,18 @@ def test_a_stale_bond_is_named_and_its_remedy_works(tmp_path):
     asyncio.run(go())
 
 
+async def _record(home, run):
+    async for item in capture(home.address):
+        run.take(item)
+
+
 def test_a_capture_outlasts_a_bond_that_goes_stale(tmp_path):
     home, samples = replaying(tmp_path, 20)
     run = Run()
 
-    async def record():
-        async for item in capture(home.address):
-            run.take(item)
-
     async def go(warned):
         async with _linux(home, 10) as (bluez, board):
-            recording = asyncio.create_task(record())
+            recording = asyncio.create_task(_record(home, run))
             await _until(lambda: run.segments)
             board.send("button", 5500)  # which clears the bonds, and lets one be made again
             await _until(lambda: sum(len(each.values) for each in run.segments[0].runs) > 10 * 360)
@@ -176,13 +177,9 @@ def test_a_capture_says_once_why_it_cannot_reconnect_and_goes_on(tmp_path):
     home, samples = replaying(tmp_path, 20)
     run = Run()
 
-    async def record():
-        async for item in capture(home.address):
-            run.take(item)
-
     async def go():
         async with _linux(home, 10) as (bluez, board):
-            recording = asyncio.create_task(record())
+            recording = asyncio.create_task(_record(home, run))
             await _until(lambda: run.segments)
             bluez.busy.add("StartDiscovery")
             board.send("outage", 100)

@@ -14,7 +14,7 @@ from ecgwear.training import judgements, splits
 from ecgwear.training.beat_marks import reference_of, spans_of
 from ecgwear.training.beats import strips
 from ecgwear.training.beats.example import Example, Known, inside, read_example
-from ecgwear.training.noise import noise_level, qrs_height, read_noise
+from ecgwear.training.noise import noise_level, read_noise
 
 _LOUD = 0.1  # of the QRS complex: the artefact in a strip that is worth borrowing
 _CLEAN = 0.08  # and the most in one that is worth disturbing
@@ -100,12 +100,16 @@ def _strip(record: str) -> Example:
         return replace(example, spans=spans, teaches=_strip_weights(2, 2))
     x = example.leads[0].astype(float)
     beats, spans[Known.UNMARKED] = strips.normal_beats(x, example.fs)
-    example = replace(example, beats=beats, classes=np.full(len(beats), "N"), spans=spans)
-    example = replace(example, teaches=_strip_weights(1.3, 3))
+    example = replace(
+        example,
+        beats=beats,
+        classes=np.full(len(beats), "N"),
+        spans=spans,
+        teaches=_strip_weights(1.3, 3),
+    )
     if not len(beats):
         return example
-    rest = strips.artefact(x, example.fs, beats) / qrs_height(x, example.fs, beats)
-    noise = noise_level(rest, example.fs)
+    noise = noise_level(strips.artefact(x, example.fs, beats), example.fs)
     clean = noise.max() < _CLEAN and not len(spans[Known.UNMARKED])
     return replace(example, noise=noise, copies=_STRIP_COPIES * clean)
 
@@ -134,7 +138,7 @@ def _handheld(records: Sequence[str]) -> Recording | None:
     for strip in map(example, records):
         if strip.noise is not None:
             x, second = strip.leads[0].astype(float), round(strip.fs)
-            rest = strips.artefact(x, strip.fs, strip.beats) / qrs_height(x, strip.fs, strip.beats)
+            rest = strips.artefact(x, strip.fs, strip.beats)
             for end in range(2 * second, len(x), 2 * second):
                 clear = not inside(strip.spans[Known.UNMARKED], np.array([end - second]), second)[0]
                 if strip.noise[end] > _LOUD and clear:

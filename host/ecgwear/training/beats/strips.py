@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from ecgwear.models.arrays import Floats, Ints
+from ecgwear.training.noise import qrs_height
 
 _QRS_BAND_HZ = (6, 30)
 _QRS_REACH_S = 0.07
@@ -63,9 +64,9 @@ def normal_beats(x: Floats, fs: float) -> tuple[Ints, Ints]:
 
 
 def artefact(x: Floats, fs: float, beats: Ints) -> Floats:
-    """The signal less its usual beat at each of `beats`."""
+    """The signal less its usual beat at each of `beats`, in QRS heights."""
     offsets = np.arange(*(round(at_s * fs) for at_s in _BEAT_S))
     shape = _mean_about(x, beats, offsets)
     shape = (shape - np.median(shape)) * signal.windows.tukey(len(shape), 0.3)
     places = np.clip(beats[:, None] + offsets, 0, len(x) - 1).ravel()
-    return x - np.bincount(places, np.tile(shape, len(beats)), len(x))
+    return (x - np.bincount(places, np.tile(shape, len(beats)), len(x))) / qrs_height(x, fs, beats)
