@@ -6,7 +6,8 @@ from typing import Any
 
 from machine import Timer
 
-_TICK_MS = 6
+from ecgcore import wire
+
 _BATCHED_MS = 50
 
 
@@ -16,7 +17,7 @@ class Pace:
 
     def __init__(self, batched: bool) -> None:
         self._nothing: Any = select.poll()
-        self._period_ms = _BATCHED_MS if batched else _TICK_MS
+        self._period_ms = _BATCHED_MS if batched else wire.TICK_MS
 
     def start(self) -> None:
         self._due_ms = ticks_ms()

@@ -2,6 +2,7 @@
 (docs/reference/protocol.md, docs/reference/formats.md)."""
 
 VERSION = 1
+TICK_MS = 6  # between frames, and between turns of the firmware's loop
 
 # The service is number 0, and its characteristics follow in this order.
 UUID = "8f1d%04x-6c3a-4e57-b0a9-2d74ec9ea401"

@@ -3,8 +3,9 @@
 import time
 from collections.abc import Callable
 
-TICK_S = 0.006
-"""The period of the firmware's loop."""
+from ecgcore import wire
+
+TICK_S = wire.TICK_MS / 1000
 
 
 def cpu_seconds(job: Callable[[], object], repeats: int = 3) -> float:

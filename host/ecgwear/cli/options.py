@@ -8,6 +8,7 @@ import typer
 
 from ecgcore import tables
 from ecgwear.errors import EcgwearError
+from ecgwear.records.suffixes import MODEL_HEAD
 
 _RECORD_HELP = "A file, or a PhysioNet record such as mitdb/208."
 
@@ -27,7 +28,7 @@ def _ours_or_new(path: Path) -> Path:
     if path.is_file():
         with path.open("rb") as file:
             head = file.read(64)
-        if head and not head.startswith(tables.MAGIC) and b"model.json" not in head:
+        if head and not head.startswith(tables.MAGIC) and MODEL_HEAD.encode() not in head:
             raise EcgwearError(
                 f"{path} exists, and is no model or table file. Choose another name."
             )

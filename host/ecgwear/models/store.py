@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 from ecgwear.errors import EcgwearError
 from ecgwear.models.arrays import Singles
 from ecgwear.records.files import atomic
+from ecgwear.records.suffixes import MODEL_HEAD
 
 VERSION = 1
-HEAD = "model.json"
 SHIPPED = Path(__file__).parent / "shipped"
 SHIPPED_FOR_BOARD = {
     b"ADFS": SHIPPED / "antidictionary.npz",
@@ -45,7 +45,7 @@ class Stored:
 def save(path: Path, model: Stored) -> None:
     head = {"format": "ecgwear-model", "version": VERSION, "family": model.family}
     text = json.dumps(head | {"meta": model.meta})
-    members: dict[str, Any] = {HEAD: np.frombuffer(text.encode(), np.uint8), **model.arrays}
+    members: dict[str, Any] = {MODEL_HEAD: np.frombuffer(text.encode(), np.uint8), **model.arrays}
     with atomic(path) as scratch, scratch.open("wb") as file:
         np.savez_compressed(file, **members)
 
@@ -61,7 +61,7 @@ def load(path: Path, *families: str) -> Stored:
         arrays = {
             name: read_array(BytesIO(data), allow_pickle=False) for name, data in members.items()
         }
-        head = json.loads(arrays.pop(HEAD).tobytes())
+        head = json.loads(arrays.pop(MODEL_HEAD).tobytes())
         version, model = head["version"], Stored(head["family"], dict(head["meta"]), arrays)
     except (*_MALFORMED, *_UNREADABLE) as error:
         raise EcgwearError(

@@ -8,9 +8,9 @@ from typing import Any
 from ecgcore import codec
 from ecgcore.events import MISSING, ROW
 from ecgcore.native import view
+from ecgcore.wire import TICK_MS
 
 _BLOCK = 128
-_TICK_MS = 6
 _SECONDS = 80
 _STRANGE_FROM_S = 64  # late enough for a detector to have learnt the wearer
 
@@ -51,7 +51,7 @@ def known_answers(detector: Any, outbox: Any, rate_hz: int, timed: Any) -> dict:
     signal = _signal(rate_hz)
     blocks = _SECONDS * rate_hz // _BLOCK
     crcs = {"pack": 0, "copy": 0, "crc16": 0, "detector": 0}
-    a_tick = (_TICK_MS * rate_hz + 999) // 1000  # as the firmware feeds it, so calls cost as much
+    a_tick = (TICK_MS * rate_hz + 999) // 1000  # as the firmware feeds it, so calls cost as much
     rows = 0
     for _ in range(blocks):
         for at in range(_BLOCK):
