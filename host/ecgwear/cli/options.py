@@ -8,7 +8,7 @@ import typer
 
 from ecgcore import tables
 from ecgwear.errors import EcgwearError
-from ecgwear.records.suffixes import MODEL_HEAD
+from ecgwear.records.files import MODEL_HEAD
 
 _RECORD_HELP = "A file, or a PhysioNet record such as mitdb/208."
 

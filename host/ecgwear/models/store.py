@@ -17,8 +17,7 @@ from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError
 from ecgwear.models.arrays import Singles
-from ecgwear.records.files import atomic
-from ecgwear.records.suffixes import MODEL_HEAD
+from ecgwear.records.files import MODEL_HEAD, atomic
 
 VERSION = 1
 SHIPPED = Path(__file__).parent / "shipped"

@@ -8,6 +8,9 @@ from pathlib import Path
 
 from ecgwear.errors import NO_ROOM, EcgwearError
 
+MODEL_HEAD = "model.json"
+"""The first member of a model file, by which one is known before it is replaced."""
+
 _PAUSES_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.6)
 
 

@@ -9,6 +9,3 @@ PEAKS = "peaks.csv"
 
 DETECTION = (BEATS, ALERTS, MEASUREMENTS)
 ALL = (*DETECTION, WAVES, INTERVALS, PEAKS)
-
-MODEL_HEAD = "model.json"
-"""The first member of a model file, by which it is known."""
