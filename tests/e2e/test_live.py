@@ -13,7 +13,10 @@ from tests.browser import open_page
 _TRACE = "document.querySelector('#ecg canvas').toDataURL()"
 _INK = """() => {
   const canvas = document.querySelector('#ecg canvas');
-  const { data } = canvas.getContext('2d').getImageData(0, 40, canvas.width, canvas.height - 80);
+  const { width, height } = canvas;
+  const copy = new OffscreenCanvas(width, height).getContext('2d', { willReadFrequently: true });
+  copy.drawImage(canvas, 0, 0);
+  const { data } = copy.getImageData(0, 40, width, height - 80);
   return data.filter((red, at) => at % 4 === 0 && red < 80 && data[at + 3] > 200).length > 300;
 }"""
 
