@@ -131,6 +131,7 @@ class BoardProcess:
             if connected.done():
                 reader, self._writer = connected.result()
                 stopped = await self._listen(reader, stack)
+                self._writer.close()  # which the board waits for
             printed = (await asyncio.shield(console))[0].decode(errors="replace")
             if stopped is None:
                 raise EcgwearError(f"The simulated board crashed: {printed[-600:]}")

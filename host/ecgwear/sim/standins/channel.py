@@ -44,6 +44,12 @@ class Channel:
         while data:
             data = data[self._socket.send(data) :]
 
+    def linger(self) -> None:
+        """Wait for the host to hang up. Closing first would fail its next write, and with that
+        lose it all that it has yet to read."""
+        while self._socket.recv(1024):
+            pass
+
     def sync(self) -> None:
         self._unanswered += 1
         self.put(SYNC, b"")

@@ -34,6 +34,10 @@ def boot(home: str) -> None:
 
         adapt(home + "/flash", home + "/card")
     world.meter.zero_heap()
-    __import__("main")
-    while True:  # the REPL
-        machine.idle()
+    try:
+        __import__("main")
+        while True:  # the REPL
+            machine.idle()
+    finally:
+        if not world.powered:
+            world.channel.linger()
