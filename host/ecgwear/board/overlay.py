@@ -12,6 +12,7 @@ import ast
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
+from ecgwear.board.inlining import BuildError
 from ecgwear.board.linking import defined
 from ecgwear.board.shrink import short_names, unparse
 
@@ -63,7 +64,7 @@ def _take_methods(
     for method in [node for node in owner.body if isinstance(node, ast.FunctionDef)]:
         calls = _calls(constructors, method.name)
         scope: Iterable[ast.AST] = [owner, *moved] if method.name.startswith("_") else program
-        if calls and len(calls) == _mentions(scope, method.name):
+        if calls and not method.decorator_list and len(calls) == _mentions(scope, method.name):
             method.name = next(fresh)
             for call in calls:
                 call.func, call.args = ast.Name(method.name), [ast.Name("self"), *call.args]
@@ -81,6 +82,7 @@ def _take_marked(
     methods = [(c, m) for c in classes for m in c.body if isinstance(m, ast.FunctionDef)]
     marked = [(c, m) for c, m in methods if "setup" in map(ast.unparse, m.decorator_list)]
     namesakes = Counter(method.name for _, method in methods)
+    namesakes.update(node.name for node in _walk(users) if isinstance(node, ast.FunctionDef))
     moved: list[ast.stmt] = [method for _, method in marked]
     for owner, method in marked:
         owner.body.remove(method)
@@ -133,10 +135,21 @@ def _overlay(
     return unparse(ast.Module(imports + constants + own + methods, []))
 
 
+def _check_movable(tree: ast.Module) -> None:
+    """An overlay has its own globals, and finds a constructor by the object's exact class."""
+    classes = {node.name for node in tree.body if isinstance(node, ast.ClassDef)}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Global):
+            raise BuildError(f"global {node.names[0]}: keep what changes in an object")
+        if isinstance(node, ast.ClassDef) and classes & _names(node.bases):
+            raise BuildError(f"class {node.name}: board code has no subclasses")
+
+
 def split(source: str, name: str, program: Sequence[str]) -> dict[str, str]:
     """What stays of module `name`, and its overlays, by their names. `program` is every module and
     script."""
     tree, trees = ast.parse(source), list(map(ast.parse, program))
+    _check_movable(tree)
     taken = _names([tree]) | set(map(defined, tree.body)) | {"_a", "_b"}
     taken |= {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)}
     fresh = (short for short in short_names() if short not in taken)

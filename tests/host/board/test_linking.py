@@ -127,3 +127,35 @@ class Whole:
     modules = {"toy": ""} | overlay.split(source, "toy.head", [source, script])
     assert not any(text in modules["toy.head"] for text in ("prime", "100", "20"))
     assert run(modules, script) == 423 and "toy.head_setup" not in sys.modules
+
+
+def test_an_overlay_takes_no_other_modules_method_and_no_static_one_for_its_own(run):
+    other = "class Other:\n    def prime(self):\n        return 3"
+    source = """
+class Whole:
+    def __init__(self):
+        self.base = self._double(10)
+    @staticmethod
+    def _double(value):
+        return 2 * value
+    @setup
+    def prime(self):
+        return 100
+    @setup
+    def begin(self, other):
+        return self.base + self.prime() + other.prime()
+"""
+    script = f"from toy.head import Whole\n{other}\nanswer = Whole().begin(Other())"
+    assert run({"toy": ""} | overlay.split(source, "toy.head", [source, script]), script) == 123
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("n = 0\nclass A:\n    def __init__(self):\n        global n\n        n += 1", "global n"),
+        ("class A:\n    def __init__(self):\n        pass\nclass B(A):\n    pass", "no subclasses"),
+    ],
+)
+def test_what_an_overlay_would_change_the_meaning_of_is_refused(source, cause):
+    with pytest.raises(BuildError, match=cause):
+        overlay.split(source, "toy", [source])
