@@ -11,9 +11,10 @@ from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
-from ecgcore import events
+from ecgcore import events, wire
+from ecgwear.protocol.diary import read_diary
 from ecgwear.protocol.findings import describe
-from ecgwear.protocol.stream import Health, Item, Samples, Segment
+from ecgwear.protocol.stream import Event, Health, Item, Samples, Segment
 from ecgwear.report.wording import ALERT_TITLES
 
 HISTORY_S = 600
@@ -33,6 +34,9 @@ class Feed:
         self._log: deque[tuple[int, str, bool]] = deque()
         self._old_findings: deque[str] = deque(maxlen=_MOST_OLD_FINDINGS)
         self._dropped = 0
+        self._marks: dict[
+            int, list[Event]
+        ] = {}  # each one's own event and its notes', by its index
         self._beats = dict.fromkeys(events.BEAT_LABELS, 0)
 
     def take(self, item: Item) -> None:
@@ -42,6 +46,7 @@ class Feed:
             self._dropped += len(self._log) + 1  # so that every page starts again
             self._log.clear()
             self._old_findings.clear()
+            self._marks.clear()
             self._beats = dict.fromkeys(events.BEAT_LABELS, 0)
         elif isinstance(item, Samples):
             self.head = max(self.head, item.index + len(item.values))
@@ -50,6 +55,8 @@ class Feed:
             if (health := {"type": "health", **asdict(item)}) != self._health:
                 self._health = health
                 self.add(health)
+        elif item.kind in (wire.MARK, wire.NOTE):
+            self._mark(item)
         elif message := describe(item):
             if message["type"] == "beat":
                 self._beats[message["label"]] += 1
@@ -58,6 +65,13 @@ class Feed:
                 message["type"] not in ("beat", "intervals") and message.get("phase") != "instant"
             )
             self.add(message, lasting or message.get("priority", "low") != "low")
+
+    def _mark(self, event: Event) -> None:
+        """Told again with each piece of its note, which may come from the card, and out of turn."""
+        heard = self._marks.setdefault(event.index, [])
+        heard.append(event)
+        for index, text in read_diary(heard).symptoms.items():
+            self.add({"type": "mark", "index": index, "text": text, "on_board": True}, lasting=True)
 
     def add(self, message: dict[str, Any], lasting: bool = False) -> None:
         self._log.append((self.head, json.dumps(message, separators=(",", ":")), lasting))

@@ -12,6 +12,7 @@ from ecgwear.protocol.stream import Event, Health, Samples, Segment
 from ecgwear.web.feed import HISTORY_S, Feed
 from ecgwear.web.view import LiveView
 from tests.browser import open_page
+from tests.diaries import as_events, mark_request, note_requests
 
 FS = 250
 SEGMENT = Segment(1, "<b>me</b>", FS, 200, 0, "mV", "II", "card", "monitor", first_index=1000)
@@ -154,6 +155,16 @@ def test_the_page_pauses_scrolls_and_outlives_both_links(tool):
             assert await page.inner_text("#pause") == "Resume"
             await page.click("#pause")
             await shows("#position", "Live")
+
+            mark, *note = as_events(
+                [mark_request(20_000), *note_requests(20_000, "Étourdi, debout")]
+            )
+            view.take(mark)
+            await shows("#alerts", "Symptom")
+            for piece in reversed(note):
+                view.take(piece)
+            await shows("#alerts", "Étourdi, debout")
+            assert await page.locator("#alerts li").count() == 3
 
             await view.__aexit__()
             await shows("#link", "Ended")

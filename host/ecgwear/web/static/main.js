@@ -34,7 +34,7 @@ const handlers = {
   health: (message) => (state.health = message),
   ended: () => (state.server = "ended"),
   mark(message) {
-    state.store.addEntry(message);
+    state.store.addMark(message);
     report(`Saved at ${clock(secondsAt(state.store, message.index))}: ${message.text}`);
   },
   refused: ({ reason }) => report(`Not saved: ${reason}.`, "high"),

@@ -80,6 +80,13 @@ export class Store {
     }
   }
 
+  /** A mark on the board is told again as its note comes. */
+  addMark(mark) {
+    const known = mark.on_board && this.entries.find((entry) => entry.on_board && entry.index === mark.index);
+    if (known) known.text = mark.text;
+    else this.addEntry(mark);
+  }
+
   addEntry(entry) {
     insert(this.entries, entry);
     if (this.entries.length > MOST_ENTRIES) {
