@@ -7,6 +7,8 @@ const request = (services) => navigator.bluetooth.requestDevice({ filters: [{ se
 async function breakRules() {
   const found = {
     noFilter: await refusal(navigator.bluetooth.requestDevice({})),
+    emptyFilter: await refusal(navigator.bluetooth.requestDevice({ filters: [{}] })),
+    noServices: await refusal(request([])),
     upperCase: await refusal(request([uuid(0).toUpperCase()])),
   };
   const [device, absent] = await Promise.all([request([uuid(0)]), refusal(request([uuid(9)]))]);

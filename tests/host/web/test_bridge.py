@@ -49,6 +49,8 @@ def test_the_stand_in_refuses_what_a_browser_may_and_the_app_says_how_to_pair(to
                 assert await page.evaluate("async () => (await rules)()") == {
                     "withoutATap": "SecurityError",
                     "noFilter": "TypeError",
+                    "emptyFilter": "TypeError",
+                    "noServices": "TypeError",
                     "upperCase": "TypeError",
                     "absentBoard": "NotFoundError",
                     "beforeConnecting": "NetworkError",

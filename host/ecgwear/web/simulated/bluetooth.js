@@ -210,6 +210,8 @@ class Server {
   }
 }
 
+const isEmpty = ({ services, name, namePrefix }) => (services ?? name ?? namePrefix) === undefined || services?.length === 0 || namePrefix === "";
+
 const allowed = new Set();
 let device = null;
 
@@ -218,7 +220,8 @@ const bluetooth = {
 
   /** There is no chooser: the simulator's one board is chosen if it matches. */
   async requestDevice({ filters, optionalServices = [], acceptAllDevices = false } = {}) {
-    if (!filters?.length === !acceptAllDevices) throw new TypeError("Give either filters or acceptAllDevices.");
+    if (!filters === !acceptAllDevices) throw new TypeError("Give either filters or acceptAllDevices.");
+    if (filters && (!filters.length || filters.some(isEmpty))) throw new TypeError("A filter must restrict the devices in some way.");
     const wanted = (filters ?? [{}]).map((filter) => ({ ...filter, services: (filter.services ?? []).map(canonical) }));
     const granted = [...wanted.flatMap((filter) => filter.services), ...optionalServices.map(canonical)];
     if (!navigator.userActivation.isActive) throw failure("SecurityError", "Must be handling a user gesture to show a permission request.");
