@@ -12,6 +12,7 @@ from ecgwear.sim.process import Conditions
 from ecgwear.sim.simulator import simulate
 from tests.boards import worn
 from tools.day import Day, live_through
+from tools.rig import run_alone
 
 
 @pytest.fixture(autouse=True)
@@ -45,8 +46,30 @@ def test_a_download_and_a_capture_agree_on_when_the_button_was_pressed(cli, tmp_
         assert dating.error_s < 1 and abs(dating.at(sample / 250) - pressed) < timedelta(seconds=1)
 
 
+def test_the_guides_day_leaves_out_what_the_card_held_before(cli, tmp_path):
+    home = worn(tmp_path)
+    run_alone(home, [[5000, "quit"]])  # which never met a central
+
+    async def go():
+        async with simulate(home, Conditions(4)) as simulator:
+
+            def run(*command):
+                return asyncio.to_thread(cli, "device", *command, "--device", simulator.device)
+
+            simulator.board.send("button", 3000)  # to pair
+            begun = await run("set", "profile=batched")
+            assert "Segment 3 has begun" in begun.out, begun.err
+            assert "no recording 9" in (await run("download", "--since", 9, "--out", day)).err
+            await run("download", "--since", 3, "--out", day)
+
+    day = tmp_path / "monday"
+    asyncio.run(go())
+    assert sorted(path.stem for path in day.glob("*.ecg")) == ["00000003"]
+    assert cli("analyze", day, "--join", "--out", tmp_path).code == 0
+
+
 def test_a_short_day_with_a_restart_is_one_report_with_true_times(tmp_path):
-    """`python -m tools.day` runs a whole one, in which the drift tells."""
+    """The drift tells only in a whole one: see `python -m tools.day`, and test_dating.py."""
     found = live_through(Day(0.08, 50, "reboot"), tmp_path)
     assert found["marks"][0] == found["marks"][1] > 10 and found["pauses"][0] >= 3
     assert max(found["worst_mark_s"], found["worst_pause_s"]) < 0.5

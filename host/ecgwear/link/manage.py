@@ -154,17 +154,20 @@ async def download_all(
     folder: Path,
     force: bool,
     begin: Callable[[int], Callable[[int], None]],
+    since: int = 0,
 ) -> list[Path]:
-    """Fetch these recordings, or else all. One with only a header is left out.
+    """Fetch these recordings, or else all from `since` on. One with only a header is left out.
 
     `begin` is told the blocks in all, and returns what to tell as they arrive.
     """
     await timing.tie_on_card(connection)
     held = {segment: blocks async for segment, blocks in recordings(connection)}
-    if absent := set(segments) - set(held):
+    absent = {since} if since > max(held, default=0) else set(segments) - set(held)
+    if absent:
         known = ", ".join(map(str, held)) or "none"
         raise EcgwearError(f"The card has no recording {min(absent)}. It has: {known}.")
-    paths = {each: folder / f"{each:08}.ecg" for each in segments or held if held[each] > 1}
+    wanted = segments or [each for each in held if each >= since]
+    paths = {each: folder / f"{each:08}.ecg" for each in wanted if held[each] > 1}
     advance = begin(sum(held[segment] for segment in paths))
     for segment, path in paths.items():
         await download(connection, segment, held[segment], path, force, advance)

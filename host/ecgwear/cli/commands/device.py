@@ -25,6 +25,11 @@ def _change(device: str | None, work: "Work[None] | None" = None) -> "Status":
     return status
 
 
+def _begun(status: "Status") -> str:
+    """A board that replays begins no segment until it is asked to stream."""
+    return f" Segment {status.segment} has begun." if status.segment else ""
+
+
 def _show(values: dict[str, Any], json: bool) -> None:
     if json:
         output.print_json(values)
@@ -63,8 +68,8 @@ def set_settings(
     """Change settings or alert limits. The board restarts to apply them."""
     from ecgwear.link import manage
 
-    _change(device, lambda connection: manage.change_settings(connection, assignments))
-    output.say("The settings are changed.")
+    after = _change(device, lambda connection: manage.change_settings(connection, assignments))
+    output.say(f"The settings are changed.{_begun(after)}")
 
 
 @group.command()
@@ -88,6 +93,12 @@ def download(
     segments: Annotated[
         list[int] | None, typer.Argument(metavar="[SEGMENT...]", help="Default: all.")
     ] = None,
+    since: Annotated[
+        int,
+        typer.Option(
+            metavar="SEGMENT", min=0, help="Only this one and those after it.", show_default=False
+        ),
+    ] = 0,
     device: options.Device = None,
     force: options.Force = False,
     json: options.Json = False,
@@ -98,13 +109,17 @@ def download(
     from ecgwear.records.folder_lock import locked
     from ecgwear.report.wording import beginning, count, elapsed
 
+    if segments and since:
+        raise EcgwearError("Give either the segments or --since, not both.")
+
     def begin(blocks: int) -> Callable[[int], None]:
         return partial(bar.advance, bar.add_task("Downloading", total=blocks))
 
     with locked(out), output.bar() as bar:
         try:
             paths = manage.visit(
-                device, lambda link: manage.download_all(link, segments or [], out, force, begin)
+                device,
+                lambda link: manage.download_all(link, segments or [], out, force, begin, since),
             )
             recordings = [write_findings(path) for path in paths]
         except OSError as error:
@@ -138,5 +153,4 @@ def forget(device: options.Device = None) -> None:
 @group.command()
 def restart(device: options.Device = None) -> None:
     """Restart the board, which begins a new segment."""
-    _change(device)
-    output.say("The board has restarted.")
+    output.say(f"The board has restarted.{_begun(_change(device))}")
