@@ -44,56 +44,55 @@ def _load_settings(health: Health) -> dict:
     return settings
 
 
-def _note_restart(ring: Ring, began_ms: int) -> None:
+def _note_restart(ring: Ring, began_ms: int, ending: bytes | None) -> None:
     """The gap since the last segment carries the time of day from one to the other, and so lets
-    two distant ties measure the clock's drift."""
-    cause, gap_ms = machine.reset_cause(), _BOOT_MS + _UNRECORDED_MS
-    if cause == machine.HARD_RESET:
-        gap_ms = _BOOT_MS
+    two distant ties measure the clock's drift. It is known only if that segment was recorded up
+    to the reset: `ending` is "1" if `_reboot` says so, and empty if the board went on without."""
+    cause, gap_ms, timed = machine.reset_cause(), _BOOT_MS + _UNRECORDED_MS, False
+    if cause == machine.HARD_RESET:  # which is also how a visit to the REPL ends
+        gap_ms, timed = _BOOT_MS, ending == b"1"
     elif cause == machine.WDT_RESET:
-        gap_ms += _WATCHDOG_MS
+        gap_ms, timed = gap_ms + _WATCHDOG_MS, ending is None
     gap_ms += ticks_diff(ticks_ms(), began_ms)
-    powered_off = cause != machine.HARD_RESET and cause != machine.WDT_RESET
-    ring.add_event((wire.RESTART, 0, gap_ms // 10, int(powered_off), 0, 0, 0), 0, 0)
+    ring.add_event((wire.RESTART, 0, gap_ms // 10, int(not timed), 0, 0, 0), 0, 0)
 
 
 class Wearable:
     def __init__(self, began_ms: int) -> None:
-        self._began_ms = began_ms
-        health = self.health = Health()
+        self._began_ms, self._ending = began_ms, flash.take_ending()
+        health = self._health = Health()
         health.set(wire.WATCHDOG_RESET, machine.reset_cause() == machine.WDT_RESET)
         # They take heap, so each part keeps only those that it will need again.
         settings = _load_settings(health)
-        self._records, self._batched = settings["record"], settings["profile"] == "batched"
-        self._replays = settings["source"] == "card"
-        self._slow = self._batched and settings["rate_hz"] <= _SLOW_CLOCK_TO_HZ
+        self._records, self._replays = settings["record"], settings["source"] == "card"
+        batched = settings["profile"] == "batched"
         # The BLE stack takes its memory before the heap has grown into it.
-        radio = self.radio = Radio(settings, health)
-        ring = self.ring = Ring()
-        card = self.card = Card(settings, health)
+        radio = self._radio = Radio(settings, health)
+        ring = self._ring = Ring()
+        card = self._card = Card(settings, health)
         indicator = Indicator(settings)
-        self.analysis = Analysis(settings, health, ring, radio, indicator)
-        self.recorder = Recorder(card, ring, health)
+        self._analysis = Analysis(settings, health, ring, radio, indicator)
+        self._recorder = Recorder(card, ring, health)
         streamer = Streamer(settings["profile"], radio, ring, health)
-        control = Control(radio, ring, card, streamer, self.begin_segment, self.reboot)
-        status = self.status = Status(settings, radio, ring, health)
+        control = Control(radio, ring, card, streamer, self._begin_segment, self._reboot)
+        status = self._status = Status(settings, radio, ring, health)
         # In order of their claim on the radio's buffers.
         stream: tuple = (control.poll, streamer.poll, control.transfer.poll)
-        chores: tuple = (indicator.poll, radio.poll, status.poll, self.recorder.poll, card.poll)
-        button = (Button(radio.bonds.button, ring, indicator).poll,)
-        self.source: Any
+        chores: tuple = (indicator.poll, radio.poll, status.poll, self._recorder.poll, card.poll)
+        button = (Button(radio.bonds, ring, indicator).poll,)
+        self._source: Any
         if self._replays:
             from wearable.replay import Replay
 
-            self.source = Replay(settings, card, ring)
-            stream = (self.source.poll,) + stream
+            self._source = Replay(settings, card, ring)
+            stream = (self._source.poll,) + stream
         else:
             from wearable.electrodes import Electrodes
 
-            self.source = Electrodes(settings, ring, health)
-            chores += (self.source.poll,)
+            self._source = Electrodes(settings, ring, health)
+            chores += (self._source.poll,)
         # Calls are most of a tick's cost, so only the stream has every turn.
-        analyse = (self.analysis.poll,)
+        analyse = (self._analysis.poll,)
         self._turns = [
             stream
             + analyse * (turn % _ANALYSE_EVERY == 0)
@@ -101,63 +100,65 @@ class Wearable:
             + chores[turn : turn + 1]
             for turn in range(max(len(chores), _FEWEST_TURNS))
         ]
-        if self._batched:
+        if batched:
             self._turns = [stream + button + analyse, stream + button + chores]
+        self._pace = Pace(batched)
+        # On the first boot this writes to flash, which would hold up the sampling.
+        radio.poll(ticks_ms())
+        if batched and not self._replays and settings["rate_hz"] <= _SLOW_CLOCK_TO_HZ:
+            machine.freq(_SLOW_CLOCK_HZ)
 
-    def begin_segment(self) -> bool:
+    def _begin_segment(self) -> bool:
         """Start the sample index again at 0. False if the source has nothing to give."""
         if not self._prepare_segment():
             return False
-        self.status.count_memory()
-        self.source.start()
+        self._status.count_memory()
+        self._source.start()
         return True
 
     @setup
     def _prepare_segment(self) -> bool:
-        self.recorder.close()
-        info = self.source.open()
+        self._recorder.close()
+        info = self._source.open()
         if info is None:
             return False
-        segment = flash.next_segment(self.card.last_recording(), self.health)
-        self.ring.start_over(segment, info, self.analysis.begin_detecting(self.source.fs_mhz))
-        self.radio.publish(wire.INFO, self.ring.info)
+        segment = flash.next_segment(self._card.last_recording(), self._health)
+        self._ring.start_over(segment, info, self._analysis.begin_detecting(self._source.fs_mhz))
+        self._radio.publish(wire.INFO, self._ring.info)
         if self._records:
-            self.recorder.begin_recording()
+            self._recorder.begin_recording()
         if self._replays:
-            self.recorder.poll(ticks_ms())  # a replay can wait while the files are made
+            self._recorder.poll(ticks_ms())  # a replay can wait while the files are made
         elif segment > 1:
-            _note_restart(self.ring, self._began_ms)
+            _note_restart(self._ring, self._began_ms, self._ending)
         return True
 
-    def reboot(self) -> None:
+    def _reboot(self) -> None:
         try:
-            self.recorder.close()
+            ending = b"1" if self._health.flags & wire.RECORDING else b""
+            self._recorder.close()
+            flash.write(flash.ENDING, ending)
         finally:
             machine.reset()
 
     def loop(self, watchdog: Any) -> None:
-        pace = Pace(self._batched)
         gc.threshold(-1)  # type: ignore[attr-defined]  # main.py lowered it for the start
-        # On the first boot this writes to flash, which would hold up the sampling.
-        self.radio.poll(ticks_ms())
         if self._replays:
-            self.status.count_memory()
+            self._status.count_memory()
         else:
-            if self._slow:
-                machine.freq(_SLOW_CLOCK_HZ)
-            self.begin_segment()
-        turns, turn = self._turns, 0
+            self._begin_segment()
+        pace, turns, turn = self._pace, self._turns, 0
         pace.start()
-        while self.ring.head < _LAST_INDEX:
+        while self._ring.head < _LAST_INDEX:
             now_ms = pace.wait()
             turn = (turn + 1) % len(turns)
             for stage in turns[turn]:
                 try:
                     stage(now_ms)
                 except Exception as error:
-                    self.health.fault(error)
+                    self._health.fault(error)
             watchdog.feed()
-        self.reboot()
+        self._reboot()
 
 
 def run(began_ms: int) -> None:
@@ -170,3 +171,4 @@ def run(began_ms: int) -> None:
         machine.Timer(0).deinit()
         machine.Timer(1).deinit()
         machine.freq(clock_hz)  # a soft reset would keep the slow one
+        flash.write(flash.ENDING, b"")

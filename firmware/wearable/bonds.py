@@ -17,11 +17,21 @@ _PEER_TYPES = (1, 2)  # NimBLE's two records of a bond; its other secrets are th
 _MOST_SECRETS = 7  # three bonds and the board's identity key
 
 
+def _without(secrets: list, kinds: tuple, key: bytes | None) -> list:
+    """A key of None is any. A comprehension would be another function for the heap to hold."""
+    kept = []
+    for secret in secrets:
+        if secret[0] not in kinds or key not in (None, secret[1]):
+            kept.append(secret)
+    return kept
+
+
 class Bonds:
     def __init__(self, button_pin: int) -> None:
         self.button = Pin(button_pin, Pin.IN, Pin.PULL_UP) if button_pin >= 0 else None
         self._secrets: list[tuple[int, bytes, bytes]] = []
         self.hidden: tuple = ()
+        self.spared = False  # by the present hold of the button
         self._pressed_ms: int | None = None
         self._opened_ms = ticks_ms()
         data = flash.read(_FILE)
@@ -37,11 +47,13 @@ class Bonds:
 
     def get(self, kind: int, index: int, key: memoryview | None) -> bytes | None:
         wanted = bytes(key) if key else None
-        found = [s[2] for s in self._secrets if s[0] == kind and wanted in (None, s[1])]
-        if wanted in self.hidden:
-            return None
-        index = 0 if key else index
-        return found[index] if index < len(found) else None
+        if wanted not in self.hidden:
+            for secret in self._secrets:
+                if secret[0] == kind and wanted in (None, secret[1]):
+                    if key or not index:
+                        return secret[2]
+                    index -= 1
+        return None
 
     def put(self, kind: int, key: memoryview, value: memoryview | None) -> bool:
         """Store or delete. The stack deletes a bond for anyone who claims its address and asks
@@ -50,22 +62,22 @@ class Bonds:
         if kind in _PEER_TYPES and not self.open:
             self.hidden = (bytes(key),)
             return True
-        kept = [s for s in self._secrets if s[0] != kind or s[1] != bytes(key)]
+        kept = _without(self._secrets, (kind,), bytes(key))
         if value is not None:
             kept.append((kind, bytes(key), bytes(value)))
             if kind in _PEER_TYPES:  # one bond a window, with a second left for its other keys
                 self._opened_ms = ticks_add(ticks_ms(), 1000 - _WINDOW_MS)
         elif len(kept) == len(self._secrets):
             return False
-        if len(kept) > _MOST_SECRETS:
-            oldest = next(s[1] for s in kept if s[0] in _PEER_TYPES)
-            kept = [s for s in kept if s[1] != oldest]
+        for oldest in kept:
+            if len(kept) > _MOST_SECRETS and oldest[0] in _PEER_TYPES:
+                kept = _without(kept, _PEER_TYPES, oldest[1])
         self._secrets = kept
         self._unsaved = True  # flash is too slow for the stack's own task
         return True
 
     def forget(self) -> None:
-        self._secrets = [s for s in self._secrets if s[0] not in _PEER_TYPES]
+        self._secrets = _without(self._secrets, _PEER_TYPES, None)
         self._unsaved = True
 
     def poll(self, now_ms: int) -> None:
@@ -74,7 +86,7 @@ class Bonds:
                 self._pressed_ms = now_ms
             self.open, self._opened_ms = True, now_ms
         elif self._pressed_ms is not None:
-            if ticks_diff(now_ms, self._pressed_ms) >= _FORGET_HOLD_MS:
+            if ticks_diff(now_ms, self._pressed_ms) >= _FORGET_HOLD_MS and not self.spared:
                 self.forget()
             self._pressed_ms = None
         if self.open and ticks_diff(now_ms, self._opened_ms) >= _WINDOW_MS:

@@ -10,6 +10,7 @@ GOOD_SETTINGS = "/" + wire.GOOD_SETTINGS_FILE
 TABLES = "/" + wire.TABLES_FILE
 NEW_TABLES = "/" + wire.NEW_TABLES_FILE
 _SEGMENT = "/segment"
+ENDING = "/ending"
 
 
 def read(path: str) -> bytes | None:
@@ -25,6 +26,16 @@ def write(path: str, data: bytes) -> None:
     with open("/scratch", "wb") as file:
         file.write(data)
     os.rename("/scratch", path)
+
+
+def take_ending() -> bytes | None:
+    """What the last boot left in ENDING, which must not speak for a later one."""
+    ending = read(ENDING)
+    try:
+        os.remove(ENDING)
+    except OSError:
+        pass  # there is none
+    return ending
 
 
 def next_segment(last_on_card: int, health: Health) -> int:

@@ -7,6 +7,7 @@ from machine import Pin
 from ecgcore import events
 
 _FLASH_MS = 200
+_LONG_AGO_MS = 60_000
 
 
 class Indicator:
@@ -21,6 +22,7 @@ class Indicator:
         self._since_ms = 0
         self._every_ms = 1000 * settings["beep_every_s"]
         self._beeped_ms = [ticks_add(ticks_ms(), -self._every_ms)] * events.ALERT_TYPES
+        self.loud_ms = ticks_add(ticks_ms(), -_LONG_AGO_MS)
         self.clear()
 
     def clear(self) -> None:
@@ -55,6 +57,8 @@ class Indicator:
             return
         if ticks_diff(now_ms, self._since_ms) >= _FLASH_MS:
             self._flash = self._beep = False
+        if self._beep or self._urgent:
+            self.loud_ms = now_ms
         if self._led:
             self._led.value(self._flash or self._episodes != 0)
         if self._buzzer:

@@ -18,12 +18,17 @@ def unload_setup(ending: str = "_setup") -> None:
 
 def system_free_bytes() -> int:
     """What pairing and the drivers draw on. Asking allocates a little."""
-    return sum([heap[1] for heap in esp32.idf_heap_info(esp32.HEAP_DATA)])
+    total = 0
+    for heap in esp32.idf_heap_info(esp32.HEAP_DATA):
+        total += heap[1]
+    return total
 
 
 def python_free_bytes() -> int:
     """After a collection. The two walks of the heap hold up the timers for some 10 ms."""
     gc.collect()
     # MicroPython counts as its own the system's largest block, which it would take next.
-    largest = max([heap[2] for heap in esp32.idf_heap_info(esp32.HEAP_DATA)])
+    largest = 0
+    for heap in esp32.idf_heap_info(esp32.HEAP_DATA):
+        largest = max(largest, heap[2])
     return max(gc.mem_free() - largest, 0)  # type: ignore[attr-defined]
