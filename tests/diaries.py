@@ -28,10 +28,11 @@ def as_events(requests, now=0):
 
 
 def card_file(number, signal, events):
-    """A recording at 250 Hz, with one of the events in each of its first blocks."""
+    """A recording at 250 Hz, with one of the events in each of its first blocks. A block that
+    would begin with NaN is left out."""
     segment = Segment(number, "", 250, 1000.0, 0, "mV", "ECG", "electrodes", "off")
     parts = [encode_info(segment, True)]
-    for n, index in enumerate(range(0, len(signal), 200)):
+    for n, index in enumerate((200 * np.flatnonzero(np.isfinite(signal[::200]))).tolist()):
         samples, own = np.rint(1000 * signal[index : index + 200]), events[n : n + 1]
         body = samples.astype("<i2").tobytes()
         body += b"".join(struct.pack("<BBII5h", 1, e.kind, n, e.index, *e.values) for e in own)

@@ -220,6 +220,7 @@ def test_a_day_with_an_alarm_an_absence_and_new_limits(tool, database, tmp_path)
     assert list(diary.symptoms.values()) == ["Dizziness", _NOTE]
     assert len(diary.ties) >= 2  # one for each connection
     for tie in diary.ties:
+        assert tie.clock == diary.ties[0].clock != 0
         assert began < tie.moment < datetime.now(UTC)
         assert tie.moment.utcoffset() == timedelta(hours=5, minutes=30)
 

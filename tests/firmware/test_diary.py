@@ -134,4 +134,40 @@ def test_a_restart_says_how_long_it_took(tmp_path, mishap):
     restart = _diary(second).restart
     recorded_s = (last.index + len(last.values) - before + after) / 250
     assert restart.gap_s == pytest.approx(21 - recorded_s, abs=1)
-    assert restart.powered_off == (mishap == ["power_cut"]) and _diary(first).restart is None
+    assert restart.untimed == (mishap == ["power_cut"]) and _diary(first).restart is None
+
+
+@pytest.mark.parametrize(
+    ("before", "untimed"),
+    [([], False), ([[4000, "no_card", 6000]], True)],
+    ids=["whole", "no card"],
+)
+def test_a_restart_that_was_asked_for_is_timed_if_the_card_had_all(tmp_path, before, untimed):
+    home = worn(tmp_path, detector="off")
+    request = (bytes([wire.REBOOT, 1]) + wire.REBOOT_WORD).hex()
+    asked = [[7000, "connected", True], [8000, "write", wire.CONTROL, request]]
+    run_alone(home, [*before, *asked, [20_000, "quit"]])
+    home.extract("card", tmp_path / "card")
+    assert _diary(tmp_path / "card/recorded/00000002.ecg").restart.untimed == untimed
+
+
+def test_an_hour_at_the_repl_does_not_pass_for_a_hang(tmp_path):
+    home = worn(tmp_path, detector="off")
+    run_alone(home, [[6000, "interrupt"], [3_615_000, "hang", 20_000], [3_640_000, "quit"]])
+    home.extract("card", tmp_path / "card")
+    _, *later = sorted((tmp_path / "card/recorded").iterdir())
+    assert [_diary(path).restart.untimed for path in later] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("holds_s", "kept"),
+    [([(26, 20)], True), ([(20, 8)], True), ([(26, 6), (40, 6)], False), ([(10, 6)], False)],
+    ids=["to silence", "as it begins", "again later", "before"],
+)
+def test_a_hold_clears_the_bonds_unless_it_answers_an_alarm(tmp_path, holds_s, kept):
+    home = paused(tmp_path, [(20, 32)], buzzer_pin=25)
+    holds = [[1000 * at_s, "button", 1000 * length_s] for at_s, length_s in holds_s]
+    pairs = [[2500, "connected", True], [3000, "set_secret", 1, "aa", b"a key".hex()]]
+    run_alone(home, [*pairs, [4000, "disconnected"], *holds, [50_000, "quit"]])
+    home.extract("flash", tmp_path / "flash")
+    assert (b"a key" in (tmp_path / "flash" / wire.BONDS_FILE).read_bytes()) == kept

@@ -1,7 +1,7 @@
 // The app's decoders, giving what protocol.json expects. test_vectors.py has the host's.
 
 import { sound } from "./phone/protocol/bytes.js";
-import { noteOf, tieMs } from "./phone/protocol/diary.js";
+import { noteOf, tieOf } from "./phone/protocol/diary.js";
 import * as layouts from "./phone/protocol/layouts.js";
 import { decodeSettings } from "./phone/protocol/settings.js";
 
@@ -14,7 +14,7 @@ const DECODERS = {
   info: layouts.decodeInfo,
   notice: layouts.decodeNotice,
   settings: decodeSettings,
-  tie: (bytes) => tieMs(layouts.decodeEvent(bytes)),
+  tie: (bytes) => tieOf(layouts.decodeEvent(bytes)),
   note: (bytes) => noteOf(Array.from({ length: bytes.length / 20 }, (_, n) => layouts.decodeEvent(bytes.subarray(20 * n, 20 * n + 20)))),
   block(bytes, segment) {
     const block = layouts.decodeBlock(bytes, segment);

@@ -57,7 +57,7 @@ def _status(data):
 
 def _tie(data):
     tie = diary.tie_of(layouts.decode_event(data))
-    return tie and round(1000 * tie.moment.timestamp())
+    return tie and {"ms": round(1000 * tie.moment.timestamp()), "clock": tie.clock}
 
 
 def _note(data):

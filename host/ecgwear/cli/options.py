@@ -50,6 +50,9 @@ PlayedRecord = Annotated[
 ]
 
 # Results
+ClockTimes = Annotated[
+    bool, typer.Option("--clock-times", help="End each row of a CSV file in its time of day.")
+]
 OutDir = Annotated[Path, typer.Option("--out", help="The folder to write to.", file_okay=False)]
 OutFile = Annotated[
     Path,

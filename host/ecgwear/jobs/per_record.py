@@ -16,6 +16,7 @@ from ecgwear.records import finding_files
 from ecgwear.records.card import replay_file
 from ecgwear.records.files import refuse_overwrite, write_atomic
 from ecgwear.records.reader import read, read_dated
+from ecgwear.records.recording import require_dating
 from ecgwear.records.symptoms import comments
 
 _ANY_HZ = 250
@@ -44,14 +45,16 @@ def detect(
     lead: str | None,
     fs: float | None,
     start: datetime | None = None,
+    clock_times: bool = False,
     **choices: Any,
 ) -> dict[str, Any]:
     from ecgwear.analysis.detection import detect_recording
 
     recording = read_dated(item.record, lead, fs, start)
+    dating = require_dating(recording) if clock_times else None
     found = detect_recording(recording, **choices)
     notes = comments(recording.symptoms)  # the file about to be replaced may be their only copy
-    files = finding_files.write(found, folder, item.name, notes, recording.dating)
+    files = finding_files.write(found, folder, item.name, notes, dating)
     return findings.summary(found) | {"files": files}
 
 

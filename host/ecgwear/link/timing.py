@@ -1,7 +1,9 @@
 """Telling a board the time of day (docs/reference/protocol.md#time-and-marks)."""
 
 import asyncio
+import platform
 import time
+from binascii import crc_hqx
 from contextlib import suppress
 from datetime import datetime
 
@@ -14,6 +16,7 @@ _TRIES = 3
 _PROMPT_S = 0.5
 _TO_CARD_S = 3  # a block is written each second
 _ASK_S = 0.2
+_CLOCK = crc_hqx(platform.node().encode(errors="replace"), 0xFFFF) or 1
 
 
 def now() -> datetime:
@@ -30,7 +33,7 @@ async def tie(connection: Connection) -> tuple[int, int, int] | None:
         for _ in range(_TRIES):
             began = time.monotonic()
             number, index = await connection.request(
-                wire.ADD_EVENT, lambda: tie_request(now()), wire.ADD_EVENT_REPLY_LAYOUT
+                wire.ADD_EVENT, lambda: tie_request(now(), _CLOCK), wire.ADD_EVENT_REPLY_LAYOUT
             )
             if time.monotonic() - began < _PROMPT_S:
                 break

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone
 
 from ecgcore import wire
@@ -15,18 +15,22 @@ _DAY_MIN = 24 * 60
 
 @dataclass(frozen=True)
 class Tie:
-    """A central's word that sample `index` was taken at `moment`, which has its zone."""
+    """A central's word that sample `index` was taken at `moment`, which has its zone. In an
+    excerpt, the index may lie before the first sample or after the last. `clock` tells one
+    central from another."""
 
     index: int
     moment: datetime
+    clock: int = 0
 
 
 @dataclass(frozen=True)
 class Restart:
-    """The time since the last segment ended; if the power may have been off, the least it was."""
+    """The time since the last segment's recording ended. If some of it is `untimed`, as when the
+    power was off, this is the least that it was."""
 
     gap_s: float
-    powered_off: bool
+    untimed: bool
 
 
 @dataclass(frozen=True)
@@ -38,11 +42,11 @@ class Diary:
     restart: Restart | None
 
 
-def tie_request(moment: datetime) -> bytes:
+def tie_request(moment: datetime, clock: int = 0) -> bytes:
     """The payload of an ADD_EVENT which says that it is now `moment`."""
     seconds, ms = divmod(round(1000 * moment.timestamp()), 1000)
     east_min = (moment.utcoffset() or timedelta()) // timedelta(minutes=1)
-    values = struct.pack(wire.TIE_LAYOUT, seconds, ms, east_min)
+    values = struct.pack(wire.TIE_LAYOUT, seconds, ms, east_min, clock)
     return struct.pack(wire.ADD_EVENT_LAYOUT, wire.TIE, wire.NOW, values)
 
 
@@ -54,11 +58,12 @@ def tie_of(event: Event) -> Tie | None:
     """None for another kind of event, or for a tie that no clock could have given."""
     if event.kind != wire.TIE:
         return None
-    seconds, ms, east_min = struct.unpack(wire.TIE_LAYOUT, _bytes(event))
+    seconds, ms, east_min, clock = struct.unpack(wire.TIE_LAYOUT, _bytes(event))
     if ms >= 1000 or abs(east_min) >= _DAY_MIN:
         return None
     zone = timezone(timedelta(minutes=east_min))
-    return Tie(event.index, datetime.fromtimestamp(seconds, zone) + timedelta(milliseconds=ms))
+    moment = datetime.fromtimestamp(seconds, zone) + timedelta(milliseconds=ms)
+    return Tie(event.index, moment, clock)
 
 
 def mark_text(event: Event) -> str:
@@ -79,7 +84,7 @@ def read_diary(events: Iterable[Event]) -> Diary:
     own = sorted((event for event in events if event.kind >= wire.TIE), key=lambda e: e.number)
     texts: dict[int, str] = {}
     notes: dict[int, dict[int, bytes]] = {}
-    restart = None
+    restart, origin = None, 0
     for event in own:
         if event.kind == wire.MARK:
             texts.setdefault(event.index, mark_text(event))
@@ -89,6 +94,9 @@ def read_diary(events: Iterable[Event]) -> Diary:
             notes.setdefault(event.index, {})[data[0]] = data[1:]
         elif event.kind == wire.RESTART:
             restart = Restart(event.values[0] / 100, bool(event.values[1]))
+        elif event.kind == wire.ORIGIN:
+            origin = event.index
     for index, pieces in notes.items():
         texts[index] = _note(pieces) or texts.get(index, UNNAMED_SYMPTOM)
-    return Diary(list(filter(None, map(tie_of, own))), dict(sorted(texts.items())), restart)
+    ties = [replace(tie, index=tie.index - origin) for tie in filter(None, map(tie_of, own))]
+    return Diary(ties, dict(sorted(texts.items())), restart)

@@ -148,6 +148,6 @@ def write_findings(path: Path) -> dict[str, Any]:
     (dating,) = ties.date_pieces([ties.Piece(segment.number, segment.fs, length, diary)])
     found = findings.from_rows([event.row for event in events], segment.fs, segment.gain)
     marks = comments(within(diary.symptoms, 0, length))
-    finding_files.write(found, path.parent, path.stem, marks, dating)
+    finding_files.write(found, path.parent, path.stem, marks)
     start, duration_s = dating.text() if dating else None, length / segment.fs
     return {"file": path, "start": start, "duration_s": duration_s, "symptoms": len(marks)}

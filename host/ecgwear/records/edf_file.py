@@ -1,14 +1,14 @@
 """Reading one lead of EDF, EDF+ or BDF (Kemp and Olivan, "European data format 'plus'").
 
-The patient and recording fields are never decoded. edfio, which writes our EDF, closes up the
-breaks of an interrupted recording when it reads one.
+Of the patient and recording fields, only what `header_start` wrote is read. edfio, which writes
+our EDF, closes up the breaks of an interrupted recording when it reads one.
 """
 
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,7 @@ _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 _TIMED = rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?\x14"
 _OUR_MARKS = re.compile(_TIMED + f"({GAP_TEXT}|{END_TEXT})\x14".encode())
+_OUR_CLOCK = re.compile(rb" ecgwear([-+]\d{1,3})ms(?: UTC([-+](?:[01]\d|2[0-3])[0-5]\d))? *$")
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,15 @@ class _Signal:
     units: str
     limits: list[str]
     channel: Channel
+
+
+def header_start(start: datetime) -> tuple[datetime, list[str]]:
+    """The nearest second, and the rest as words to end the recording field. EDF has no place for
+    a zone; and a fraction in the records' onsets, as edfio rounds them, stops EDFlib."""
+    whole = (start + timedelta(seconds=0.5)).replace(microsecond=0)
+    rest = [f"ecgwear{round((start - whole) / timedelta(milliseconds=1)):+}ms"]
+    rest += [f"UTC{start:%z}"[:8]] * bool(start.tzinfo)
+    return whole, rest if start.tzinfo or start.microsecond else []
 
 
 def is_edf_file(head: bytes) -> bool:
@@ -83,7 +93,7 @@ def _read(path: Path, lead: str | int | None) -> Recording:
         units="mV" if scale else signal.units or UNCALIBRATED,
         gain=gain if whole else None,
         baseline=round(baseline) if whole else 0,
-        dating=Dating(start) if (start := _start(head)) else None,
+        dating=Dating(start) if (start := _start(head, notes)) else None,
     )
 
 
@@ -162,10 +172,21 @@ def _with_gaps(
     return values
 
 
-def _start(head: bytes) -> datetime | None:
-    try:
-        day, month, year, hour, minute, second = map(int, re.findall(rb"\d+", head[168:184]))
+def _start(head: bytes, notes: Channel | None) -> datetime | None:
+    """The header has whole seconds, and the first data record's onset the rest."""
+    onset = re.match(_TIMED, next(_annotation_bytes(notes, 1))) if notes else None
+    ours = _OUR_CLOCK.search(head[88:168])
+    try:  # dd.mm.yyhh.mm.ss
+        day, month, year, hour, minute, second = (
+            int(head[at : at + 2]) for at in (168, 171, 174, 176, 179, 182)
+        )
         start = datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
-    except ValueError:
+        if (day, month, year) == (1, 1, 85):  # the standard's "unknown"
+            return None
+        start += timedelta(seconds=float(onset[1]) if onset else 0)
+    except (ValueError, OverflowError):
         return None
-    return None if start == datetime(1985, 1, 1) else start  # the standard's "unknown"
+    if not ours:
+        return start
+    zone = datetime.strptime(ours[2].decode(), "%z").tzinfo if ours[2] else None
+    return start.replace(tzinfo=zone) + timedelta(milliseconds=int(ours[1]))

@@ -92,7 +92,6 @@ def _alert_lines(found: Detection) -> list[str]:
 
 
 def _table(lines: list[str], times_s: list[float], dating: Dating | None) -> bytes:
-    """A dated recording's has one more column."""
     if dating:
         times = ["clock_time", *map(dating.text, times_s)]
         lines = [f"{line},{time}" for line, time in zip(lines, times, strict=True)]
@@ -102,7 +101,8 @@ def _table(lines: list[str], times_s: list[float], dating: Dating | None) -> byt
 def contents(
     found: Detection, notes: Sequence[Mark] = (), dating: Dating | None = None
 ) -> dict[str, bytes]:
-    """Each file, by its suffix. The annotations take any further `notes`."""
+    """Each file, by its suffix. The annotations take any further `notes`. A `dating` adds a column
+    to the tables, and is for when the user asks: programs count on the columns that they have."""
     onsets_s = [alert.onset / found.fs for alert in found.alerts]
     measured_s = [each.index / found.fs for each in found.measurements]
     return {

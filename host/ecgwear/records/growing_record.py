@@ -183,7 +183,7 @@ class GrowingRecord:
         found = findings.from_rows(ordered, self.segment.fs, self.segment.gain)
         marked = diary.read_diary(self._added).symptoms
         notes = symptoms.comments(symptoms.within(marked, self.segment.first_index, self._length))
-        made = finding_files.contents(found, self._notes + notes, self.dating)
+        made = finding_files.contents(found, self._notes + notes)
         for suffix, content in made.items():
             self._finish(suffix, content)
         return found

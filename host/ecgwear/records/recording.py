@@ -74,6 +74,12 @@ def check_length(source: str, total: int, present: int | None = None) -> None:
         )
 
 
+def require_dating(recording: Recording) -> Dating:
+    if not recording.dating:
+        raise EcgwearError(f"{recording.name} has no time of day. Give it one with --start.")
+    return recording.dating
+
+
 def runs(flags: NDArray[np.bool_]) -> NDArray[np.int64]:
     """The start and stop of each run of true flags, one a row."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

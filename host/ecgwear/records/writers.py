@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 
@@ -14,11 +14,19 @@ from ecgwear.errors import EcgwearError, warn
 from ecgwear.records import finding_files, places, suffixes
 from ecgwear.records.annotations import Mark, read_annotations, write_annotations
 from ecgwear.records.card import is_card_file, read_findings
+from ecgwear.records.clock_file import write_clock
 from ecgwear.records.dating import starting_at
-from ecgwear.records.edf_file import END_TEXT, GAP_TEXT
+from ecgwear.records.edf_file import END_TEXT, GAP_TEXT, header_start
 from ecgwear.records.files import atomic, refuse_overwrite, write_atomic
 from ecgwear.records.reader import locate, read
-from ecgwear.records.recording import INVALID, UNCALIBRATED, Recording, digitize, gaps
+from ecgwear.records.recording import (
+    INVALID,
+    UNCALIBRATED,
+    Recording,
+    digitize,
+    gaps,
+    require_dating,
+)
 from ecgwear.records.symptoms import comments
 from ecgwear.records.wfdb_header import checksum, dating_text, read_header
 
@@ -45,11 +53,14 @@ def convert(
     annotator: str | None = None,
     force: bool = False,
     start: datetime | None = None,
+    clock_times: bool = False,
 ) -> list[Path]:
     """Write one lead in the format that `out`'s extension names. Returns the files written."""
     suffix = out.suffix.lower()
     if suffix not in ("", ".hea", ".dat", ".edf", ".csv") or out.is_dir():
         raise EcgwearError(f"{out} names no format. End it in .hea (WFDB), .edf or .csv.")
+    if clock_times and suffix != ".csv":
+        raise EcgwearError("--clock-times is for .csv. WFDB and EDF have the time in their header.")
     source = locate(record)
     stem = places.stem_of(source)
     annotator = annotator or next(
@@ -59,6 +70,8 @@ def convert(
     recording = read(source, lead, fs)
     if start:
         recording = replace(recording, dating=starting_at(start, recording.dating))
+    if clock_times:
+        require_dating(recording)
     if not annotator:
         own_marks += comments(recording.symptoms)
     if own_marks:
@@ -84,7 +97,8 @@ def convert(
     if suffix == ".edf":
         write_edf(out, recording, marks)
     elif suffix == ".csv":
-        write_csv(out, recording, marks)
+        write_csv(out, recording, marks, clock_times)
+        targets += write_clock(out, recording)
     else:
         if annotator:
             write_annotations(targets[2], marks)
@@ -176,8 +190,7 @@ def write_edf(path: Path, recording: Recording, marks: Sequence[Mark] = ()) -> N
         notes.append(edfio.EdfAnnotation(start / fs, (stop - start) / fs, GAP_TEXT))
     if len(samples) > length:
         notes.append(edfio.EdfAnnotation(length / fs, None, END_TEXT))
-    # The header holds whole seconds.
-    start = recording.start and (recording.start + timedelta(seconds=0.5)).replace(microsecond=0)
+    start, rest = header_start(recording.dating.start) if recording.dating else (None, [])
     start = start if start and 1985 <= start.year < 2085 else None
     bottom, top = ((limit - digital.baseline) / digital.gain for limit in (low, high))
     try:
@@ -191,7 +204,7 @@ def write_edf(path: Path, recording: Recording, marks: Sequence[Mark] = ()) -> N
         )
         edf = edfio.Edf(
             [signal],
-            recording=edfio.Recording(startdate=start.date() if start else None),
+            recording=edfio.Recording(startdate=start.date(), additional=rest) if start else None,
             starttime=start.time() if start else None,
             data_record_duration=duration_s,
             annotations=notes,
@@ -207,9 +220,9 @@ def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\n]', text) else text
 
 
-def _clock_cells(recording: Recording, first: int) -> list[str]:
+def _clock_cells(recording: Recording, first: int, wanted: bool) -> list[str]:
     """For a block of rows, each with its comma."""
-    if not (dating := recording.dating):
+    if not (wanted and (dating := recording.dating)):
         return [""] * _CSV_BLOCK_ROWS
     count = min(_CSV_BLOCK_ROWS, len(recording.signal) - first)
     since_us = (first + np.arange(count)) / recording.fs * (1e6 - dating.drift_ppm)
@@ -218,18 +231,21 @@ def _clock_cells(recording: Recording, first: int) -> list[str]:
     return [f",{time}{zone}" for time in np.datetime_as_string(times, "ms").tolist()]
 
 
-def write_csv(path: Path, recording: Recording, marks: Sequence[Mark] = ()) -> None:
-    """Write time, the lead with an empty cell for a gap, and any marks and clock times."""
+def write_csv(
+    path: Path, recording: Recording, marks: Sequence[Mark] = (), clock_times: bool = False
+) -> None:
+    """Write time, the lead with an empty cell for a gap, and any marks."""
     texts: dict[int, str] = {}
     for mark in marks:
         texts[mark[0]] = f"{texts.get(mark[0], '')} {_mark_text(mark)}".strip()
     heading = ["time [s]", f"{recording.lead} [{recording.units}]", *["annotation"] * bool(marks)]
-    heading += ["clock time"] * bool(recording.dating)
+    heading += ["clock time"] * clock_times
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(map(_quoted, heading)) + "\n")
         for first in range(0, len(recording.signal), _CSV_BLOCK_ROWS):
             values = enumerate(recording.signal[first : first + _CSV_BLOCK_ROWS].tolist(), first)
-            for (index, value), clock in zip(values, _clock_cells(recording, first), strict=False):
+            clocks = _clock_cells(recording, first, clock_times)
+            for (index, value), clock in zip(values, clocks, strict=False):
                 cell = f"{value:.9g}" if value == value else ""
                 note = f",{_quoted(texts[index])}" if index in texts else "," * bool(marks)
                 file.write(f"{index / recording.fs:.6f},{cell}{note}{clock}\n")

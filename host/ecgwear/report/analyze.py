@@ -53,7 +53,7 @@ def analyze_recording(
     if found is None:
         progress("Finding beats", 0.05)
         found = detect_recording(recording)
-        finding_files.write(found, folder, name, comments(recording.symptoms), recording.dating)
+        finding_files.write(found, folder, name, comments(recording.symptoms))
     progress("Marking waves", 0.15)
     waves = delineate(recording.signal, recording.fs)
     write_delineation(waves, folder, name)

@@ -1,7 +1,7 @@
 """Everything that a report says about one recording, and its JSON."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from ecgwear.analysis.delineation import Delineation
 from ecgwear.analysis.peak_labels import Peaks
 from ecgwear.protocol.findings import Detection, summary
-from ecgwear.records.dating import Dating
 from ecgwear.records.recording import Recording, gaps
 from ecgwear.report import rhythm, waves
 from ecgwear.report.wording import ALERT_TITLES
@@ -38,10 +37,6 @@ def episodes_by_name(numbers: dict[str, Any]) -> dict[str, list[dict[str, Any]]]
     return {name: episodes for name, episodes in kinds.items() if episodes}
 
 
-def _clock(dating: Dating | None) -> dict[str, Any] | None:
-    return None if dating is None else asdict(dating) | {"start": dating.text()}
-
-
 def study(
     recording: Recording,
     found: Detection,
@@ -68,7 +63,7 @@ def study(
         "fs": fs,
         "units": recording.units,
         "start": recording.start.isoformat(timespec="seconds") if recording.start else None,
-        "clock": _clock(recording.dating),
+        "clock": recording.dating and recording.dating.summary(),
         "duration_s": round(duration_s, 3),
         "readable_pct": rhythm.rounded(100 * readable / length, 2) if length else None,
         "beats": len(found.beats),

@@ -6,8 +6,10 @@ import pytest
 from ecgcore import wire
 from ecgwear.link import timing
 from ecgwear.link.connection import Refused
+from ecgwear.protocol.diary import tie_of
 from ecgwear.protocol.layouts import encode_info
 from ecgwear.protocol.stream import Segment
+from tests.diaries import as_events
 
 WORN = Segment(4, "", 250, 750.0, 0, "mV", "ECG", "electrodes", "monitor")
 
@@ -33,6 +35,8 @@ def test_a_slow_tie_is_made_again_from_a_new_reading_of_the_clock():
     board = Board(encode_info(WORN, False), [0.55, 0, 0])
     assert asyncio.run(timing.tie(board)) == (4, 900, 2)
     assert len(set(board.ties)) == len(board.ties) == 2
+    first, second = (tie_of(event).clock for event in as_events(board.ties))
+    assert first == second != 0
 
 
 @pytest.mark.parametrize(

@@ -1,18 +1,24 @@
 """Dating segments from their ties, and keeping the date through every format."""
 
+import csv
 import json
+import struct
 from dataclasses import replace
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, time, timedelta, timezone
+from pathlib import Path
 
+import edfio
 import numpy as np
+import pandas as pd
 import pyedflib
 import pytest
 import wfdb
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
+from ecgcore import wire
 from ecgwear import read
-from ecgwear.errors import EcgwearError
+from ecgwear.errors import EcgwearError, EcgwearWarning
 from ecgwear.protocol.diary import Diary, Restart, Tie, tie_request
 from ecgwear.protocol.stream import Samples, Segment
 from ecgwear.records.annotations import symptom_notes
@@ -33,10 +39,10 @@ def _after(seconds):
     return MORNING + timedelta(seconds=seconds)
 
 
-def _piece(number, start_s, length_s, ties_s, ppm=50, restart=None, late_s=0):
+def _piece(number, start_s, length_s, ties_s, ppm=50, restart=None, late_s=0, clock=0):
     """All in true seconds after MORNING."""
     rate = FS * (1 + ppm / 1e6)
-    ties = [Tie(round((at_s + late_s - start_s) * rate), _after(at_s)) for at_s in ties_s]
+    ties = [Tie(round((at_s + late_s - start_s) * rate), _after(at_s), clock) for at_s in ties_s]
     return Piece(number, FS, round(length_s * rate), Diary(ties, {}, restart))
 
 
@@ -63,32 +69,101 @@ def test_two_distant_ties_correct_the_drift_beyond_them_too(ppm, late_s):
     assert _worst_s(dating, piece, 0, 24 * HOUR) < late_s + 0.05
 
 
-@given(st.floats(-50, 50), st.floats(0.02, 0.98), st.floats(-0.7, 0.7), st.booleans())
-def test_a_restart_carries_the_time_from_the_mornings_tie_to_the_evenings(ppm, share, wrong_s, off):
+def _cut_day(ppm, share, off_s, restart):
+    """Each piece's worst error and its own estimate, with a tie in the morning and the evening."""
     cut_s, day_s = share * 15 * HOUR, 15 * HOUR
-    spans_s = [(0, cut_s), (cut_s + 3, day_s - cut_s - 3)]
-    pieces = [
-        _piece(1, *spans_s[0], [10], ppm),
-        _piece(2, *spans_s[1], [day_s - 10], ppm, Restart(3 + wrong_s, off)),
-    ]
-    for dating, piece, span_s in zip(date_pieces(pieces), pieces, spans_s, strict=True):
-        assert _worst_s(dating, piece, *span_s) < 0.85
+    spans_s = [(0, cut_s), (cut_s + 3 + off_s, day_s - cut_s - 3 - off_s)]
+    pieces = [_piece(1, *spans_s[0], [10], ppm), _piece(2, *spans_s[1], [day_s - 10], ppm, restart)]
+    dated = zip(date_pieces(pieces), pieces, spans_s, strict=True)
+    return [(_worst_s(dating, piece, *span_s), dating.error_s) for dating, piece, span_s in dated]
+
+
+@given(st.floats(-50, 50), st.floats(0.02, 0.98), st.floats(-0.7, 0.7))
+def test_a_restart_carries_the_time_from_the_mornings_tie_to_the_evenings(ppm, share, wrong_s):
+    assert all(
+        worst_s < 0.85 for worst_s, _ in _cut_day(ppm, share, 0, Restart(3 + wrong_s, False))
+    )
+
+
+@given(st.floats(-50, 50), st.floats(0.02, 0.98), st.floats(0, 30))
+@example(50, 0.4, 6)
+def test_a_power_cut_is_not_taken_for_drift(ppm, share, off_s):
+    errors = _cut_day(ppm, share, off_s, Restart(3, True))
+    for (worst_s, error_s), hours in zip(errors, (15 * share, 15 - 15 * share), strict=True):
+        assert worst_s < min(error_s + 0.06, abs(ppm) / 1e6 * hours * HOUR + 0.01)
+
+
+def test_a_fast_clock_shows_even_through_a_power_cut_if_that_is_brief():
+    assert all(worst_s < 0.1 for worst_s, _ in _cut_day(50, 0.4, 0, Restart(3, True)))
 
 
 @pytest.mark.parametrize(
-    ("number", "off_s", "dated"), [(2, 0, True), (2, 90, False), (3, 0, False)]
+    ("number", "cuts", "off_s", "tied", "dated"),
+    [
+        (2, (False, True), 900, (True, False), True),
+        (2, (True, False), 900, (False, True), True),
+        (2, (False, True), 900, (True, True), True),
+        (2, (False, False), 0, (True, True), True),
+        (2, (True, True), 0, (True, True), True),
+        (2, (True, True), 45, (True, True), False),
+        (2, (True, False), 0, (True, False), False),
+        (3, (False, False), 0, (True, False), False),
+    ],
 )
-def test_a_piece_without_a_tie_is_dated_only_if_its_neighbours_bear_it_out(number, off_s, dated):
+def test_a_piece_without_a_tie_is_dated_if_its_restarts_tell(number, cuts, off_s, tied, dated):
+    starts_s = np.cumsum([0, *(HOUR + 3 + off_s * cut for cut in cuts)]).tolist()
+    restarts = [Restart(3, cut) for cut in cuts]
     pieces = [
-        _piece(1, 0, HOUR, [10]),
-        _piece(number, HOUR + 3 + off_s, HOUR, [], restart=Restart(3, True)),
-        _piece(number + 1, 2 * HOUR + 6 + off_s, HOUR, [3 * HOUR], restart=Restart(3, False)),
+        _piece(1, 0, HOUR, [10] * tied[0]),
+        _piece(number, starts_s[1], HOUR, [], restart=restarts[0]),
+        _piece(number + 1, starts_s[2], HOUR, [starts_s[2] + HOUR] * tied[1], restart=restarts[1]),
     ]
+    datings = date_pieces(pieces)
+    assert (datings[1] is not None) == dated
+    for dating, piece, start_s in zip(datings, pieces, starts_s, strict=True):
+        limit_s = 0.25 if piece.diary.ties or (all(tied) and not off_s) else 0.4
+        assert not dating or _worst_s(dating, piece, start_s, HOUR) < limit_s
+
+
+def test_a_restart_that_the_ties_belie_is_not_believed():
+    """As when the card lost the end of a piece."""
+    pieces = [
+        _piece(n + 1, n * HOUR + 90 * n, HOUR, [], restart=Restart(3, False)) for n in range(3)
+    ]
+    pieces[0].diary.ties.append(Tie(0, MORNING))
+    pieces[2].diary.ties.append(Tie(0, _after(2 * HOUR + 180)))
     first, middle, last = date_pieces(pieces)
-    assert (middle is not None) == dated and date_pieces(pieces[:2])[1] is None
-    assert _worst_s(first, pieces[0], 0, HOUR) < 0.25
-    assert _worst_s(last, pieces[2], 2 * HOUR + 6 + off_s, HOUR) < 0.25
-    assert not dated or _worst_s(middle, pieces[1], HOUR + 3, HOUR) < 0.25
+    assert (first.start, middle, last.start, last.drift_ppm) == (MORNING, None, _after(7380), 0)
+
+
+@pytest.mark.parametrize("apart_s", [-1.5, 1.5])
+@pytest.mark.parametrize("hours", [0.01, 0.2, 1, 3, 5, 8, 15])
+def test_two_centrals_that_disagree_make_no_wild_drift(hours, apart_s):
+    piece = _piece(1, 0, 15 * HOUR, [5], 0)
+    piece.diary.ties.extend(_piece(1, 0, 0, [hours * HOUR], 0, None, apart_s, clock=7).diary.ties)
+    (dating,) = date_pieces([piece])
+    assert abs(dating.drift_ppm) < 40
+    assert _worst_s(dating, piece, 0, 15 * HOUR) < 1.25 * dating.error_s
+
+
+@pytest.mark.parametrize("apart_s", [-1.5, 1.5, 1e9])
+@pytest.mark.parametrize(
+    ("ppm", "first_s", "second_s"),
+    [
+        (0, [0], [HOUR]),
+        (0, [0], [4 * HOUR]),
+        (50, range(0, 4 * HOUR, 600), range(4 * HOUR, 7 * HOUR, 600)),
+        (50, range(0, 3 * HOUR, 600), [12 * HOUR]),
+        (-50, range(0, 15 * HOUR, 600), [7 * HOUR + 300]),
+    ],
+)
+def test_a_clock_that_is_set_leaves_the_drift_alone(ppm, first_s, second_s, apart_s):
+    piece = _piece(1, 0, 15 * HOUR, first_s, ppm)
+    for tie in _piece(1, 0, 0, second_s, ppm).diary.ties:
+        piece.diary.ties.append(replace(tie, moment=tie.moment - timedelta(seconds=apart_s)))
+    (dating,) = date_pieces([piece])
+    assert dating.drift_ppm == pytest.approx(ppm, abs=2)
+    assert max(_worst_s(dating, piece, 0, 15 * HOUR), abs(apart_s) - 0.1) < dating.error_s
 
 
 def test_the_drift_found_in_one_piece_corrects_another():
@@ -132,14 +207,111 @@ def test_an_edf_file_takes_the_drift_into_its_rate(tmp_path):
     write_edf(tmp_path / "a.edf", Recording("a", np.arange(HOUR * FS) % 9.0, FS, dating=dating))
     found = read(tmp_path / "a.edf")
     assert _edf_start(tmp_path / "a.edf") == datetime(2026, 3, 1, 7, 0, 1)
-    assert len(found.signal) == HOUR * FS
+    assert found.dating.text() == dating.text() and len(found.signal) == HOUR * FS
     assert found.duration_s == pytest.approx(HOUR - 0.18, abs=0.005)
 
 
-@pytest.mark.parametrize("text", ["", "08:30", "2026-03-01", "1/3/2026 08:30", "0001-01-01T00:00"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        "08:30",
+        "2026-03-01",
+        "1/3/2026 08:30",
+        "0001-01-01T00:00",
+        "2026-03-01+01:00",
+        "2026-03-01T08.30+01:00",
+        "2026-03-01T08:30.5",
+        "2026-03-01 08:30 CET",
+        "2026-02-30 08:30",
+    ],
+)
 def test_a_start_that_could_be_misread_is_refused(text):
     with pytest.raises(EcgwearError, match="as in 2026-03-01T08:30"):
         parse_start(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        (" 2026-03-01 8:30 ", "08:30"),
+        ("2026-03-01 8:30 pm", "20:30"),
+        ("2026-03-01 12:05:00 AM", "00:05"),
+        ("2026-03-01t08:30:15,25z", "08:30:15.25+00:00"),
+        ("2026-03-01 08:30:15 -0330", "08:30:15-03:30"),
+        ("2026-03-01 08:30 UTC+01:00", "08:30+01:00"),
+    ],
+)
+def test_a_start_is_read_as_people_type_it(text, meant):
+    assert (
+        parse_start(text).isoformat() == datetime.fromisoformat(f"2026-03-01T{meant}").isoformat()
+    )
+
+
+def test_an_edf_file_of_another_program_is_dated_to_the_fraction(tmp_path):
+    signal, day = edfio.EdfSignal(np.arange(500.0), FS, label="ECG"), MORNING.date()
+    for date, start in ((day, datetime(2026, 3, 1, 17, 0, 9, 250_000)), (None, None)):
+        told = {"recording": edfio.Recording(startdate=date), "annotations": []}
+        edfio.Edf([signal], starttime=time(17, 0, 9, 250_000), **told).write(tmp_path / "a.edf")
+        assert read(tmp_path / "a.edf").start == start
+
+
+@pytest.fixture
+def dated(tmp_path):
+    dating = Dating(_after(0.7), 50, 0.2)
+    write_wfdb(tmp_path / "in", replace(steady_heart(40, range(20, 25)), dating=dating))
+    return tmp_path / "in"
+
+
+def test_a_dated_table_has_only_the_columns_and_rows_that_programs_expect(cli, dated, tmp_path):
+    out = tmp_path / "out.csv"
+    assert cli("convert", dated, out).code == 0
+    assert np.loadtxt(out, delimiter=",", skiprows=1).shape == (40 * FS, 2)
+    assert pd.read_csv(out).dtypes.to_dict() == {"time [s]": float, "ECG [mV]": float}
+    assert len(list(csv.DictReader(out.read_text().splitlines()))) == 40 * FS
+    for command in ("detect", "analyze"):
+        assert cli(command, dated, "--out", tmp_path / command).code == 0
+        for suffix in ("alerts.csv", "measurements.csv"):
+            released = Path(__file__).parents[2] / f"released/capture-1/capture.{suffix}"
+            assert list(pd.read_csv(tmp_path / command / f"in.{suffix}")) == list(
+                pd.read_csv(released)
+            )
+
+
+def test_clock_times_are_a_column_for_those_who_ask(cli, dated, card, tmp_path):
+    out = tmp_path / "out.csv"
+    assert cli("convert", dated, out, "--clock-times").code == 0
+    assert pd.read_csv(out)["clock time"][39 * FS] == "2026-03-01T07:00:39.698+01:00"
+    assert read(out.rename(tmp_path / "alone.csv")).dating.text() == read(dated).dating.text()
+    assert cli("detect", dated, "--out", tmp_path, "--clock-times").code == 0
+    assert pd.read_csv(tmp_path / "in.alerts.csv")["clock_time"][0][11:21] == "07:00:20.1"
+    assert "--start" in cli("convert", card / "00000002.ecg", out, "--clock-times").err
+    assert ".csv" in cli("convert", dated, tmp_path / "out.edf", "--clock-times").err
+
+
+def test_a_table_keeps_its_dating_but_takes_no_others(cli, dated, card, tmp_path):
+    out = tmp_path / "out.csv"
+    assert cli("convert", dated, out).code == 0
+    assert read(out).dating == read(dated).dating
+    assert read(out).dating.text() == "2026-03-01T07:00:00.700+01:00"
+    heading, *rows = out.read_text().splitlines(keepends=True)
+    out.write_text("".join([heading, *rows[FS:]]))
+    with pytest.warns(EcgwearWarning, match="it is for 10,000 samples, not 9,750"):
+        assert read(out).dating is None
+    (tmp_path / "out.csv.clock.json").write_text("[]")
+    with pytest.warns(EcgwearWarning, match="out.csv.clock.json is damaged"):
+        assert read(out).dating is None
+    assert cli("convert", card / "00000002.ecg", out, "--force").code == 0
+    assert read(out).dating is None
+
+
+@pytest.mark.parametrize(
+    ("row", "meant"),
+    [("2026-03-01 07:00:0{},-100", "07:00:00"), ("2026-03-01,07:00:0{} PM,-10", "19:00:00")],
+)
+def test_a_sample_beside_a_tables_first_time_is_not_its_zone(tmp_path, row, meant):
+    (tmp_path / "a.csv").write_text("".join(f"{row.format(f'{n / FS:.3f}')}\n" for n in range(500)))
+    assert read(tmp_path / "a.csv").dating.text() == f"2026-03-01T{meant}.000"
 
 
 def test_a_capture_is_dated_and_marked_even_if_it_is_never_closed(tmp_path):
@@ -201,7 +373,8 @@ def test_a_conversion_keeps_the_time_and_the_marks(cli, card, tmp_path, suffix):
     out = tmp_path / f"out.{suffix}"
     assert cli("convert", card / "00000001.ecg", out).code == 0
     found = read(out)
-    assert (_edf_start(out) if suffix == "edf" else found.start) == datetime(2026, 3, 1, 7)
+    assert found.dating.text() == Dating(MORNING).text()
+    assert suffix != "edf" or _edf_start(out) == datetime(2026, 3, 1, 7)
     assert found.fs == pytest.approx(FS)
     np.testing.assert_allclose(found.signal, read(card / "00000001.ecg").signal, atol=1e-3)
     assert "café".encode() in (tmp_path / "out.beat" if suffix == "hea" else out).read_bytes()
@@ -218,7 +391,7 @@ def test_a_report_has_clock_times_or_says_that_it_has_none(cli, card, tmp_path):
     page = (tmp_path / "00000001.html").read_text("utf-8")
     assert "01 Mar 2026, 07:00 UTC+01:00" in page and NOTE not in page
     assert "07:00:26</th><td>=SUM(1) &lt;b&gt;&quot;café&quot;&lt;/b&gt;</td><td>Pause<" in page
-    assert ",2026-03-01T07:00:19.5" in (tmp_path / "00000001.alerts.csv").read_text()
+    assert numbers["episodes"][0]["clock_time"].startswith("2026-03-01T07:00:19.5")
     assert "no time of day" in (tmp_path / "00000002.html").read_text("utf-8")
 
     again = ["analyze", card / "00000002.ecg", "--out", tmp_path, "--resume", "--json"]
@@ -238,3 +411,26 @@ def test_a_days_pieces_make_one_report(cli, card, tmp_path):
     times = [mark["clock_time"][11:] for mark in numbers["symptoms"]]
     assert times == ["07:00:26.000+01:00", "07:01:00.036+01:00"]
     assert [episode["name"] for episode in numbers["episodes"]].count("pause") == 1
+
+
+@pytest.mark.parametrize("ppm", [-50, 50])
+def test_a_whole_days_report_is_corrected_for_drift(cli, tmp_path, ppm):
+    """The card has only the 40 s on each side of a restart, where the ties are hours away."""
+    rate, heart = FS * (1 + ppm / 1e6), steady_heart(40, range(20, 25)).signal
+    cut, evening = 6 * HOUR * FS, 9 * HOUR * FS
+    before = np.concatenate([np.full(cut - len(heart), np.nan), heart])
+    restart = struct.pack("<Bi5h", wire.RESTART, 0, 300, 0, 0, 0, 0)
+    tie = tie_request(_after((cut + 3 * FS + evening) / rate))
+    (tmp_path / "1.ecg").write_bytes(
+        card_file(1, before, as_events([tie_request(MORNING), mark_request(cut - FS)]))
+    )
+    (tmp_path / "2.ecg").write_bytes(
+        card_file(2, heart, as_events([restart, mark_request(FS), tie], now=evening))
+    )
+    assert cli("analyze", tmp_path, "--join", "--out", tmp_path / "out").code == 0
+    numbers = json.loads((tmp_path / "out/1-joined.json").read_bytes())
+    rows = numbers["symptoms"] + [row for row in numbers["episodes"] if row["name"] == "pause"]
+    times_s = [
+        (datetime.fromisoformat(row["clock_time"]) - MORNING).total_seconds() for row in rows
+    ]
+    assert times_s == pytest.approx([(cut + s * FS) / rate for s in (-1, 4, -20.5, 22.5)], abs=0.1)

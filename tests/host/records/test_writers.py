@@ -53,7 +53,7 @@ def test_the_wfdb_package_reads_the_record(cli, source, tmp_path, name):
 def test_text_stays_text_in_csv(source, tmp_path):
     writers.write_csv(tmp_path / "a.csv", replace(read(source), lead='=HYPERLINK("x")'), MARKS)
     rows = list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))
-    assert rows[0] == ["time [s]", '\'=HYPERLINK("x") [mV]', "annotation", "clock time"]
+    assert rows[0] == ["time [s]", '\'=HYPERLINK("x") [mV]', "annotation"]
     assert [row[2] for row in rows[1:] if row[2]] == ["(AFIB", "V", "'=dizzy, a bit"]
 
 

@@ -4,8 +4,11 @@ import { EVENTS, WIRE } from "./phone/facts.js";
 import { isGoing } from "./phone/kept/alerts.js";
 import { cardFile, gather, tableFile } from "./phone/kept/files.js";
 import { Library } from "./phone/kept/library.js";
+import { Refused } from "./phone/link/connection.js";
+import { Recovery } from "./phone/link/recovery.js";
 import { pack, unpack } from "./phone/protocol/bytes.js";
-import { noteOf, notePieces, tieValues } from "./phone/protocol/diary.js";
+import { MARK_VALUES, noteOf, notePieces, tieValues } from "./phone/protocol/diary.js";
+import { encodeBlock } from "./phone/protocol/layouts.js";
 import { Alarm } from "./phone/screens/alarm.js";
 import { checkPlacement } from "./phone/screens/placement.js";
 import { Store } from "./static/store.js";
@@ -44,6 +47,18 @@ export async function files(startMs, notes) {
   return { made, unwanted: [...new Set((await library.shelf.read(track.id, 13_000, 30_000)).values)] };
 }
 
+/** Card files of 4 s, ten hours after a tie, on a clock 50 ppm fast; then with a tie 5 hours before it too. */
+export async function farFromATie(tieMs) {
+  const library = await Library.open(), track = library.add("far", SEGMENT, 0), made = [];
+  const indexAt = (hours) => Math.round((5 + hours) * 3600 * FS * (1 + 50e-6)), from = indexAt(10);
+  stream(track, from, from + 1000);
+  for (const hours of [0, -5]) {
+    track.tie(indexAt(hours), tieMs + hours * 3_600_000, 9);
+    made.push([...new Uint8Array(await cardFile(await gather(library, { track: track.id, from, to: from + 1000 })).arrayBuffer())]);
+  }
+  return made;
+}
+
 export async function fullStorage() {
   const library = await Library.open(), track = library.add("full", SEGMENT, 0), { transaction } = IDBDatabase.prototype;
   const kept = async (shelf) => String((await shelf.read(track.id, 0, 5000)).values) === String(run(0, 5000));
@@ -79,6 +94,38 @@ export async function lostEnd() {
   track.events.giveUp(0, 60);
   return [before, isGoing(library.entries[0], track)];
 }
+
+/** A card that fails in this way for five minutes, by a clock that runs only in pauses, while a
+ * recording and a mark wait for it. Returns what is lacking at the end of that, and ten minutes on. */
+async function silentCard(how) {
+  const library = await Library.open(), track = library.add(how, { ...SEGMENT, number: 0 }, 0), { now } = Date, seen = [];
+  const mark = [{ kind: WIRE.MARK, index: 4100, bytes: MARK_VALUES }];
+  const blocks = [null, ...Array.from({ length: 50 }, (_, n) => encodeBlock(200 * n, run(200 * n, 200), n > 20, n === 20 ? mark : []))];
+  stream(track, 0, 4000);
+  stream(track, 6000, 9000);
+  track.reach(9000, 1);
+  const recording = library.recordings.add(track, 1000, 8000);
+  let ms = 0;
+  const connection = {
+    async readBlocks(_command, _segment, first, count) {
+      if (ms < 300_000 && how === "refusing") throw new Refused(WIRE.FAILED);
+      return { pieces: blocks.slice(first, first + count).map((block) => (ms < 300_000 ? new Uint8Array(0) : block)), total: blocks.length };
+    },
+    async pause(waitMs) {
+      ms += waitMs;
+      if (ms < [290_000, 900_000][seen.length]) return;
+      const { missing, lost } = library.recordings.progress(recording);
+      if (seen.push([missing + lost, library.marks.all.filter((each) => each.track === track.id).length]) === 2) throw new Error("Done");
+    },
+  };
+  Date.now = () => ms;
+  await new Recovery(connection, library, how).run().catch((error) => error.message === "Done" || seen.push(error.stack));
+  Date.now = now;
+  return [...seen, String((await library.shelf.read(track.id, 1000, 8000)).values) === String(run(1000, 7000))];
+}
+
+export const refusingCard = () => silentCard("refusing");
+export const unreadableCard = () => silentCard("unreadable");
 
 /** Two marks made out of range, either side of a restart at 60 s. */
 export async function marksAcrossARestart() {
@@ -122,7 +169,7 @@ export async function lateAlarm() {
 
 export function diary(text) {
   const events = ["an older and rather longer note", text].flatMap(notePieces).map((bytes, number) => ({ number, values: unpack("<5h", bytes) }));
-  return { tie: [...tieValues(Date.UTC(2026, 0, 1, 0, 0, 0, 250), 60)], note: noteOf(events.reverse()) };
+  return { tie: [...tieValues({ ms: Date.UTC(2026, 0, 1, 0, 0, 0, 250) }, 60)], note: noteOf(events.reverse()) };
 }
 
 export function placement() {

@@ -3,7 +3,7 @@
 import asyncio
 import csv
 import json
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -62,9 +62,11 @@ def parts(tool, tmp_path_factory):
     """What each function of phone_parts.js returns."""
     calls = {
         "files": [_START.timestamp() * 1000, _NOTES],
+        "farFromATie": [_START.timestamp() * 1000],
         "diary": [_LONG_NOTE],
         **{name: [] for name in ("fullStorage", "episodes", "marksAcrossARestart", "placement")},
         **{name: [] for name in ("lateAlarm", "lostEnd", "stopsAcrossARestart")},
+        **{name: [] for name in ("refusingCard", "unreadableCard")},
     }
     call = "async ([name, given]) => (await import('./phone_parts.js'))[name](...given)"
 
@@ -90,11 +92,30 @@ def test_a_file_has_its_signal_its_gap_and_its_start(parts, suffix, tmp_path):
     saved = ecgwear.read(_file(parts, suffix, tmp_path))
     assert np.array_equal(np.rint(saved.signal * 750 + 1130), counts, equal_nan=True)
     assert (saved.fs, saved.units, saved.lead) == (250, "mV", "II")
-    assert saved.start.replace(tzinfo=None) == datetime(2026, 1, 31, 23, 59, 58)
+    assert saved.dating.text() == "2026-01-31T23:59:58.000+05:30"
 
 
-def test_a_card_files_marks_reach_the_report(parts, cli, tmp_path):
-    saved = _file(parts, ".ecg", tmp_path)
+def test_a_card_file_far_from_its_ties_is_dated_as_the_whole_segment_is(parts, tmp_path):
+    true = _START + timedelta(hours=10)
+    for content, off_s, error_s in zip(parts["farFromATie"], (1.8, 0), (1.8, 0.4), strict=True):
+        (tmp_path / "far.ecg").write_bytes(bytes(content))
+        dating = ecgwear.read(tmp_path / "far.ecg").dating
+        assert (dating.start - true).total_seconds() == pytest.approx(off_s, abs=0.1)
+        assert dating.error_s == error_s
+
+
+def test_a_table_whose_first_rows_were_cut_keeps_its_times(parts, tmp_path):
+    path = _file(parts, ".csv", tmp_path)
+    lines = path.read_bytes().splitlines(keepends=True)
+    path.write_bytes(b"".join(lines[:4] + lines[4 + 500 :]))
+    saved = ecgwear.read(path)
+    assert saved.dating.start == _START + timedelta(seconds=2)
+    assert saved.symptoms == {510: _NOTES[1], 1510: "Symptom"}
+
+
+@pytest.mark.parametrize("suffix", [".ecg", ".csv"])
+def test_a_files_marks_reach_the_report(parts, suffix, cli, tmp_path):
+    saved = _file(parts, suffix, tmp_path)
     assert cli("analyze", saved, "--out", tmp_path).code == 0
     symptoms = json.loads(saved.with_suffix(".json").read_text())["symptoms"]
     assert [(each["at_s"], each["text"]) for each in symptoms] == [
@@ -129,6 +150,11 @@ def test_of_the_cards_grave_alerts_only_one_that_goes_on_raises_the_alarm(parts)
 
 def test_an_episode_whose_end_may_be_lost_is_not_shown_as_going_on(parts):
     assert parts["lostEnd"] == [True, False]
+
+
+@pytest.mark.parametrize("card", ["refusingCard", "unreadableCard"])
+def test_what_a_failing_card_held_back_is_fetched_when_it_answers(parts, card):
+    assert parts[card] == [[2000, 0], [0, 1], True]
 
 
 def test_a_mark_made_out_of_range_finds_its_segment(parts):

@@ -22,6 +22,7 @@ def convert(
     lead: options.Lead = None,
     fs: options.Fs = None,
     start: options.Start = None,
+    clock_times: options.ClockTimes = False,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -30,7 +31,7 @@ def convert(
     from ecgwear.records.dating import parse_start
 
     began = None if start is None else parse_start(start)
-    written = writers.convert(record, out, lead, fs, annotations, force, began)
+    written = writers.convert(record, out, lead, fs, annotations, force, began, clock_times)
     if json:
         output.print_json({"files": written})
     else:

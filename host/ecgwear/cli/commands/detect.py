@@ -27,6 +27,7 @@ def detect(
     lead: options.Lead = None,
     fs: options.Fs = None,
     start: options.Start = None,
+    clock_times: options.ClockTimes = False,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     json: options.Json = False,
@@ -39,6 +40,7 @@ def detect(
     choices: dict[str, Any] = {
         "model": model and model.absolute(),
         "mode": mode,
+        "clock_times": clock_times,
         "limits": parse_limits(limit or []),
     }
     choices["start"] = lone_start([] if start is None else [start], records)

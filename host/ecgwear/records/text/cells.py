@@ -4,7 +4,7 @@ import csv
 import math
 import re
 import unicodedata
-from datetime import date, datetime
+from datetime import date
 
 _GAPS = frozenset(("", "!", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"))
 _CLOCK = re.compile(
@@ -65,12 +65,3 @@ def clock_s(cell: str) -> float | None:
         return seconds + (date.fromisoformat(found["date"] or "") - date(2020, 1, 1)).days * DAY_S
     except ValueError:
         return seconds
-
-
-def local_time(text: str) -> datetime | None:
-    """The first ISO date with a time of day in `text`, as the clock on the wall showed it."""
-    found = re.search(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d", text)
-    try:
-        return datetime.fromisoformat(found[0]) if found else None
-    except ValueError:
-        return None

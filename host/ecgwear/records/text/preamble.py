@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass
 from datetime import datetime
 
+from ecgwear.records.dating import find_moment
 from ecgwear.records.leads import fold, is_ecg, lead_name, mv_per_unit
-from ecgwear.records.text import cells
 from ecgwear.records.text.layout import Column
 
 NOT_A_SIGNAL = "digital"
@@ -60,7 +60,7 @@ def read_preamble(lines: tuple[str, ...]) -> Stated:
         elif len(line) < 40:
             units = next(filter(mv_per_unit, (value, key)), units)
         if re.search(r"record|start", text):
-            start = start or cells.local_time(line)
+            start = start or find_moment(line)
     return Stated(fs or None, units, lead, start)
 
 

@@ -2,24 +2,29 @@
 
 import re
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError, warn
-from ecgwear.records.dating import Dating
+from ecgwear.records.clock_file import read_clock
+from ecgwear.records.dating import Dating, find_moment
 from ecgwear.records.decoding import open_text
 from ecgwear.records.leads import choose_lead, is_ecg, lead_name, mv_per_unit
 from ecgwear.records.recording import UNCALIBRATED, Recording, check_length
+from ecgwear.records.symptoms import within
 from ecgwear.records.text import cells
 from ecgwear.records.text.layout import Column, Layout, sniff, telling
+from ecgwear.records.text.marks import is_phones, read_marks
 from ecgwear.records.text.preamble import NOT_A_SIGNAL, Stated, read_preamble
 from ecgwear.records.text.rows import is_run_on, read_columns, read_run_on
 from ecgwear.records.text.timing import TimeColumn, read_timebase, time_columns
 from ecgwear.records.timebase import Timebase, UnusableTimesError
 
 _HEAD_CHARACTERS = 1 << 20
+_LONGEST_S = 100 * cells.DAY_S
 
 
 def read_text(path: Path, lead: str | int | None, fs: float | None) -> Recording:
@@ -49,14 +54,27 @@ def read_text(path: Path, lead: str | int | None, fs: float | None) -> Recording
         wanted = [index, *(time.index for time in times[:1])]
         clock = bool(times) and times[0].clock
         values, *stamps = read_columns(path.name, file, layout, wanted, clock)
+        marks = list(read_marks(file, layout)) if is_phones(layout) else None
 
     rate = stated.fs
     if times and (base := _timebase(path, times[0], stamps.pop(), stated, fs)):
         values = _with_gaps(path, values, base)
         rate = rate if times[0].counter else _agreed(path, stated.fs, base.fs)
     if rows and not stated.start:
-        stated = replace(stated, start=cells.local_time(" ".join(rows[0])))
-    return _recording(path, values, layout.columns[index], stated, rate or _given(path, fs))
+        # With tabs, so that a sample after the time is not taken for its zone.
+        stated = replace(stated, start=find_moment("\t".join(rows[0])))
+    recording = _recording(path, values, layout.columns[index], stated, rate or _given(path, fs))
+    if marks is not None and rows:
+        return _with_marks(recording, marks, cells.number(rows[0][0], layout.decimal_comma) or 0)
+    return recording
+
+
+def _with_marks(recording: Recording, marks: list[tuple[float, str]], first_s: float) -> Recording:
+    """The first row is at `first_s`, which is not 0 if the rows above it were cut."""
+    symptoms = {round((at_s - first_s) * recording.fs): text for at_s, text in marks}
+    if (dating := recording.dating) and 0 < first_s < _LONGEST_S:
+        recording = replace(recording, dating=Dating(dating.start + timedelta(seconds=first_s)))
+    return replace(recording, symptoms=within(symptoms, 0, len(recording.signal)))
 
 
 def _is_wide_table(lines: list[str], long: list[int]) -> bool:
@@ -148,5 +166,5 @@ def _recording(
         units="mV" if scale else UNCALIBRATED,
         gain=counts_per_unit if whole and (not scale or counts_per_unit >= 50) else None,
         baseline=baseline,
-        dating=Dating(stated.start) if stated.start else None,
+        dating=read_clock(path, len(values)) or (Dating(stated.start) if stated.start else None),
     )

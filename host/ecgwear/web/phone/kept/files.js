@@ -14,7 +14,14 @@ function localTime(ms) {
   return new Date(ms - 60_000 * new Date(ms).getTimezoneOffset()).toISOString().slice(0, -1).replace("T", " ");
 }
 
-/** What a file is made of. Its indices count from the recording's first sample. */
+/** Its zone then, as "+05:30". */
+function zone(ms) {
+  const east = -new Date(ms).getTimezoneOffset();
+  return `${east < 0 ? "-" : "+"}${new Date(60_000 * Math.abs(east)).toISOString().slice(11, 16)}`;
+}
+
+/** What a file is made of. Its marks count from the recording's first sample, which is the
+ * segment's `from`. Its ties count as the segment does, since the nearest may lie hours outside it. */
 export async function gather(library, recording) {
   const track = library.trackOf(recording.track), { from } = recording, { end } = library.recordings.progress(recording);
   const inside = (items) => items.filter(({ index }) => from <= index && index < end).map((item) => ({ ...item, index: item.index - from }));
@@ -23,16 +30,19 @@ export async function gather(library, recording) {
     name: `ecg-${startMs === null ? `segment-${track.segment.number}` : localTime(startMs).slice(0, 19).replaceAll(":", "").replace(" ", "-")}`,
     segment: track.segment,
     values: (await library.shelf.read(track.id, from, end)).values,
-    ties: startMs === null ? [] : [{ index: 0, ms: startMs }, ...inside(track.ties).filter((tie) => tie.index)],
+    from,
+    startMs,
+    ties: track.ties,
     marks: inside(library.marks.all.filter((mark) => mark.track === track.id)).sort((a, b) => a.index - b.index),
   };
 }
 
 /** A card file (docs/reference/formats.md#card-files): the board's own counts, the time and the marks. */
-export function cardFile({ name, segment, values, ties, marks }) {
+export function cardFile({ name, segment, values, from, ties, marks }) {
   const header = encodeInfo({ ...segment, number: 0, length: values.length, detector: "off" });
   const events = [
-    ...ties.map(({ index, ms }) => ({ kind: WIRE.TIE, index, bytes: tieValues(ms) })),
+    { kind: WIRE.ORIGIN, index: from, bytes: new Uint8Array(0) },
+    ...ties.map((tie) => ({ kind: WIRE.TIE, index: tie.index, bytes: tieValues(tie) })),
     ...marks.flatMap(({ index, text, byButton }) => [
       { kind: WIRE.MARK, index, bytes: byButton ? Uint8Array.of(WIRE.BY_BUTTON) : MARK_VALUES },
       ...(text ? notePieces(text) : []).map((bytes) => ({ kind: WIRE.NOTE, index, bytes })),
@@ -53,10 +63,10 @@ function cell(text) {
 }
 
 /** A row a sample, with an empty cell in a gap. Chrome's share sheet takes this, but no card file. */
-export function tableFile({ name, segment: { fs, gain, baseline, units, lead }, values, ties, marks }) {
+export function tableFile({ name, segment: { fs, gain, baseline, units, lead }, values, startMs, marks }) {
   const notes = new Map(marks.map(({ index, text }) => [index, cell(`Symptom${text && `: ${text}`}`)]));
   const digits = Math.min(Math.max(Math.ceil(Math.log10(Math.abs(gain))) + 1, 0), 20);
-  const head = [ties.length && `Start,${localTime(ties[0].ms)}`, `Sample rate,${fs} Hz`, lead && `Lead,${cell(lead)}`];
+  const head = [startMs !== null && `Start,${localTime(startMs)}${zone(startMs)}`, `Sample rate,${fs} Hz`, lead && `Lead,${cell(lead)}`];
   const parts = [[...head.filter(Boolean), `time [s],${cell(`${lead || "ECG"} [${units}]`)},mark`, ""].join("\n")];
   for (let at = 0; at < values.length; at += ROWS_A_PART) {
     const rows = Array.from(values.subarray(at, at + ROWS_A_PART), (value, n) => {

@@ -190,6 +190,7 @@ export class Connection {
   async #exchange(command, payload, layout) {
     const token = (this.#token = (this.#token % 255) + 1), control = this.#characteristics.get(WIRE.CONTROL);
     this.#reply = null;
+    this.#transfer = new Uint8Array(0); // after a lost notification, what is left would spoil every later piece
     await this.#gatt(() => control.writeValueWithResponse(join([command, token], typeof payload === "function" ? payload() : payload)));
     const reply = await this.#until(() => this.#reply?.[0] === command && this.#reply[1] === token && this.#reply);
     if (reply[2] !== WIRE.OK) throw new Refused(reply[2]);

@@ -10,12 +10,20 @@ const PROMPT_MS = 500; // a tie that took longer is made again
 const TIE_TRIES = 3;
 const BETWEEN_NOTES_MS = 3000; // for the card to take them
 const IDLE_MS = 200;
+const CLOCK_KEY = "ecgwear.clock";
+
+/** A number by which a reader knows this phone's ties from another central's. */
+function ownClock() {
+  if (!localStorage.getItem(CLOCK_KEY)) localStorage.setItem(CLOCK_KEY, 1 + Math.floor(0xffff * Math.random()));
+  return Number(localStorage.getItem(CLOCK_KEY));
+}
 
 export class Diary {
   /** Whether the board took the last tie. Older firmware takes none, and no marks. */
   taken = null;
   #connection;
   #track;
+  #clock = ownClock();
 
   constructor(connection, track) {
     this.#connection = connection;
@@ -39,8 +47,8 @@ export class Diary {
     try {
       for (let attempt = 1; ; attempt++) {
         let ms;
-        const index = await this.#add(WIRE.TIE, WIRE.NOW, () => tieValues((ms = Date.now())));
-        this.#track.tie(index, ms);
+        const index = await this.#add(WIRE.TIE, WIRE.NOW, () => tieValues({ ms: (ms = Date.now()), clock: this.#clock }));
+        this.#track.tie(index, ms, this.#clock);
         if (Date.now() - ms <= PROMPT_MS || attempt === TIE_TRIES) break;
       }
       this.taken = true;
@@ -54,7 +62,7 @@ export class Diary {
   async #tieHere() {
     for (const track = this.#track; !(track.ended && track.ties.length); await this.#connection.pause(IDLE_MS)) {
       const { segment, samples } = await this.#connection.status();
-      if (segment === track.segment.number) return track.tie(samples, Date.now());
+      if (segment === track.segment.number) return track.tie(samples, Date.now(), this.#clock);
     }
   }
 

@@ -7,10 +7,11 @@ export function within(ranges, start, stop) {
 
 export const sizeOfAll = (ranges) => ranges.reduce((size, [low, high]) => size + high - low, 0);
 
-/** Everything before `next` has come, but for `missing`, which the card may have, and `lost`. */
+/** Everything before `next` has come, but for `missing`, which the card may have, and `lost`. Of
+ * those, the `postponed` ones were only lost to a card that was not answering. */
 export class Holes {
-  constructor({ next = 0, missing = [], lost = [] } = {}) {
-    Object.assign(this, { next, missing, lost });
+  constructor({ next = 0, missing = [], lost = [], postponed = [] } = {}) {
+    Object.assign(this, { next, missing, lost, postponed });
   }
 
   /** Returns whether that left a hole. */
@@ -28,7 +29,16 @@ export class Holes {
     return filled;
   }
 
-  giveUp(start, stop) {
-    this.lost.push(...this.fill(start, stop));
+  giveUp(start, stop, forNow = false) {
+    const ranges = this.fill(start, stop);
+    this.lost.push(...ranges);
+    if (forNow) this.postponed.push(...ranges);
+  }
+
+  /** What was postponed is missing again. */
+  reopen() {
+    const ranges = this.postponed.splice(0), starts = new Set(ranges.map(([start]) => start));
+    this.lost = this.lost.filter(([start]) => !starts.has(start));
+    this.missing = [...this.missing, ...ranges].sort(([a], [b]) => a - b);
   }
 }

@@ -15,6 +15,9 @@ const IDLE_MS = 150;
 // The newest second is not on the card yet, and a card that failed is mounted again in five.
 const TRIES = 4;
 const RETRY_MS = 2000;
+// A card that stays silent is then asked this often. One that answers, but not with all, ever less.
+const ASK_AGAIN_MS = 10_000;
+const LONGEST_WAIT_MS = 600_000;
 
 const sampleEnds = (block) => [block.index, block.index + block.values.length];
 const eventEnds = (block) => [block.firstEvent, block.firstEvent + block.events.length];
@@ -29,6 +32,9 @@ export class Recovery {
   #library;
   #board;
   #total = 0; // the blocks in the file that was last read
+  #failing = false; // whether the last try met a fault of the card, which may pass
+  #askAtMs = 0;
+  #waitMs = ASK_AGAIN_MS;
 
   constructor(connection, library, board) {
     this.#connection = connection;
@@ -42,7 +48,8 @@ export class Recovery {
   }
 
   #nextStep() {
-    const tracks = this.#library.tracksOf(this.#board).reverse();
+    const tracks = this.#library.tracksOf(this.#board).reverse(), owed = tracks.filter((track) => track.postponed);
+    if (owed.length && Date.now() >= this.#askAtMs) return this.#askAgain(owed);
     for (const track of tracks) {
       if (track.digest.due) return this.#readDigest(track);
       if (track.endUnknown) return this.#findEnd(track);
@@ -57,15 +64,30 @@ export class Recovery {
     return hole && this.#mend(behind, behind.events, eventEnds, Math.max(hole[0], hole[1] - STEP_EVENTS), hole[1]);
   }
 
+  async #askAgain(tracks) {
+    this.#askAtMs = Date.now() + ASK_AGAIN_MS;
+    try {
+      await this.#read(tracks[0], 0, 0);
+    } catch (error) {
+      if (!(error instanceof Refused)) throw error;
+      if (error.result === WIRE.FAILED) return;
+    }
+    this.#waitMs = Math.min(2 * this.#waitMs, LONGEST_WAIT_MS);
+    this.#askAtMs = Date.now() + this.#waitMs;
+    for (const track of tracks) track.reopen(), this.#library.changed(track);
+  }
+
   /** Try `step` until it returns true. False if it never does, or the card has no such file. */
   async #patiently(step) {
     for (let attempt = 0; attempt < TRIES; attempt++) {
       if (attempt) await this.#connection.pause(RETRY_MS);
+      this.#failing = false;
       try {
         if (await step()) return true;
       } catch (error) {
         if (!(error instanceof Refused)) throw error;
-        if (error.result !== WIRE.FAILED) break;
+        this.#failing = error.result === WIRE.FAILED;
+        if (!this.#failing) break;
       }
     }
     return false;
@@ -75,11 +97,12 @@ export class Recovery {
   async #read(track, first, count, command = WIRE.READ) {
     const { pieces, total } = await this.#connection.readBlocks(command, track.segment.number, first, count);
     this.#total = total;
+    this.#failing ||= pieces.some((piece) => !piece.length); // a block that the board could not read
     return pieces.map((piece) => sound(decodeBlock, piece, track.segment.number)).filter(Boolean);
   }
 
   async #readDigest(track) {
-    const { digest } = track, known = track.events.next;
+    const { digest } = track, known = track.events.next, { nextBlock } = track.postponed?.digest ?? digest;
     digest.absent = !(await this.#patiently(async () => {
       do {
         for (const block of await this.#read(track, digest.nextBlock, BATCH_BLOCKS, WIRE.READ_DIGEST)) track.block(block);
@@ -89,8 +112,9 @@ export class Recovery {
     }));
     // The stream may have skipped again meanwhile.
     digest.due = !digest.absent && track.events.missing.at(-1)?.[1] > known;
+    if (this.#failing) track.postpone({ digest: { due: true, nextBlock, absent: false } });
     // Without a digest, the hours before this phone first met the board are not worth the wait.
-    if (digest.absent) track.events.giveUp(0, track.firstEvent ?? 0);
+    if (digest.absent) track.events.giveUp(0, track.firstEvent ?? 0, this.#failing);
     this.#library.changed(track);
   }
 
@@ -101,6 +125,7 @@ export class Recovery {
       if (last) track.reach(sampleEnds(last)[1], eventEnds(last)[1]);
       return true;
     });
+    if (this.#failing) track.postpone({ endUnknown: true });
     track.endUnknown = false;
     this.#library.changed(track);
   }
@@ -113,12 +138,14 @@ export class Recovery {
         const [number] = await this.#connection.request(WIRE.LIST, pack(WIRE.LIST_LAYOUT, after), WIRE.LIST_REPLY_LAYOUT);
         if (number >= track.segment.number) break;
         const [header] = (await this.#connection.readBlocks(WIRE.READ, number, 0, 1)).pieces;
+        if (header?.length === 0) throw new Refused(WIRE.FAILED);
         const segment = header && sound(decodeInfo, header);
         if (segment) this.#library.addBefore(track, segment);
         track.follows = after = number;
       }
       return true;
     });
+    if (this.#failing) track.postpone({ follows: track.follows });
     track.follows = null;
     this.#library.changed(track);
   }
@@ -147,7 +174,8 @@ export class Recovery {
       }
       return !within(holes.missing, start, stop).length;
     });
-    holes.giveUp(start, stop);
+    if (this.#failing && within(holes.missing, start, stop).length) track.postpone();
+    holes.giveUp(start, stop, this.#failing);
     this.#library.changed(track);
   }
 }

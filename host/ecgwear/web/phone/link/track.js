@@ -3,7 +3,7 @@
 
 import { WIRE } from "../facts.js";
 import { sound, unpack } from "../protocol/bytes.js";
-import { tieMs } from "../protocol/diary.js";
+import { tieOf } from "../protocol/diary.js";
 import { decodeEvent, decodeFrame, decodeNotice } from "../protocol/layouts.js";
 import { Holes } from "./holes.js";
 
@@ -18,6 +18,7 @@ export class Track {
   follows = null; // the segment that we knew before it, until those between have been looked for
   missedBelow = 0; // events numbered below this happened while we were away
   digest = { due: false, nextBlock: 1, absent: false };
+  postponed = null; // while the card owes anything: the fields above, as they are to be when it answers
   #sink;
 
   /** `fields` has an `id` that sorts in time, the `board`'s name and the `segment`'s header, or is a
@@ -71,8 +72,9 @@ export class Track {
   }
 
   #pass(event) {
-    if (event.kind === WIRE.TIE) this.tie(event.index, tieMs(event));
-    else this.#sink.event(this, event);
+    if (event.kind !== WIRE.TIE) return this.#sink.event(this, event);
+    const tie = tieOf(event);
+    if (tie) this.tie(event.index, tie.ms, tie.clock);
   }
 
   block({ index, values, events }) {
@@ -84,16 +86,27 @@ export class Track {
     }
   }
 
+  /** The card is not answering. Its holes, and whatever `fields` ask for, are left until `reopen`. */
+  postpone(fields = {}) {
+    this.postponed = { ...this.postponed, ...fields };
+  }
+
+  reopen() {
+    Object.assign(this, this.postponed, { postponed: null });
+    this.samples.reopen();
+    this.events.reopen();
+  }
+
   /** Its card is gone, so nothing more of it can be had. */
   abandon() {
-    Object.assign(this, { ended: true, endUnknown: false, follows: null });
+    Object.assign(this, { ended: true, endUnknown: false, follows: null, postponed: null });
     this.digest.due = false;
     this.samples.giveUp(0, Infinity);
     this.events.giveUp(0, Infinity);
   }
 
-  tie(index, ms) {
-    if (ms !== null && !this.ties.some((tie) => tie.index === index)) this.ties.push({ index, ms });
+  tie(index, ms, clock) {
+    if (!this.ties.some((tie) => tie.index === index)) this.ties.push({ index, ms, clock });
   }
 
   #nearestTie(field, value) {

@@ -10,15 +10,15 @@ export const MARK_VALUES = pack("<B9x", WIRE.BY_CENTRAL);
 
 const bytesOf = (event) => pack("<5h", ...event.values);
 
-/** `ms` counts from 1970 in UTC. The zone is this phone's, unless it is given. */
-export function tieValues(ms, eastMinutes = -new Date(ms).getTimezoneOffset()) {
-  return pack(WIRE.TIE_LAYOUT, Math.floor(ms / 1000), ms % 1000, eastMinutes);
+/** `ms` counts from 1970 in UTC, and `clock` tells one central from another. The zone is this phone's, unless it is given. */
+export function tieValues({ ms, clock = 0 }, eastMinutes = -new Date(ms).getTimezoneOffset()) {
+  return pack(WIRE.TIE_LAYOUT, Math.floor(ms / 1000), ms % 1000, eastMinutes, clock);
 }
 
 /** Null for a tie that no clock could have given. */
-export function tieMs(event) {
-  const [seconds, ms, eastMinutes] = unpack(WIRE.TIE_LAYOUT, bytesOf(event));
-  return ms < 1000 && Math.abs(eastMinutes) < 24 * 60 ? 1000 * seconds + ms : null;
+export function tieOf(event) {
+  const [seconds, ms, eastMinutes, clock] = unpack(WIRE.TIE_LAYOUT, bytesOf(event));
+  return ms < 1000 && Math.abs(eastMinutes) < 24 * 60 ? { ms: 1000 * seconds + ms, clock } : null;
 }
 
 export const cleanNote = (text) => printable(text.replace(/\s+/g, " ")).trim();

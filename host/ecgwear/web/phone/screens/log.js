@@ -41,6 +41,7 @@ export class Log {
     const { connected, board } = this.#session, tracks = this.#library.tracksOf(board);
     if (connected && tracks.some(isBehind)) return "Reading what happened meanwhile from the board’s card…";
     const last = tracks.at(-1), unknown = last?.events.lost.some(([, stop]) => stop > last.firstEvent);
+    if (unknown && last.postponed) return "The board’s card is not answering, so this list may lack alerts until it does.";
     return unknown ? "Some of what happened while the phone was away is not on the board’s card, so this list may lack alerts." : "";
   }
 

@@ -75,7 +75,7 @@ export class RecordingList {
     const running = recording === recordings.running;
     const notes = [
       recording.title, seconds(end - from), recording.afterRestart && "after a restart", running && "recording",
-      coming && `${seconds(coming)} to go`, missing && `${seconds(missing)} to fetch from the card`, lost && `${seconds(lost)} lost`,
+      coming && `${seconds(coming)} to go`, missing && `${seconds(missing)} to fetch from the card`, lost && `${seconds(lost)} ${track.postponed ? "lost, unless the card answers" : "lost"}`,
       whole && !lost && "complete",
     ];
     row.className = running || coming ? "high" : whole && !lost ? "" : "medium";

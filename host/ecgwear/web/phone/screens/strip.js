@@ -62,7 +62,7 @@ export class Strip {
 
     const { end, missing, lost } = recordings.progress({ track: track.id, from, to });
     const scale = track.segment.units === "mV" ? "25 mm/s, 10 mm/mV" : "25 mm/s, uncalibrated";
-    const gaps = missing ? `${seconds(missing)} will come from the board’s card while it is connected.` : lost && `${seconds(lost)} are not on the card.`;
+    const gaps = missing ? `${seconds(missing)} will come from the board’s card while it is connected.` : lost && `${seconds(lost)} ${track.postponed ? "wait for the board’s card to answer" : "are not on the card"}.`;
     put(element("strip-note"), gaps || `${scale}. Swipe for more.`);
     const state = [entry.id, entry.index, entry.text, end, missing, track.ties.length].join();
     if (state !== this.#drawn) this.#draw(entry, track, from, to, (this.#drawn = state));
