@@ -22,12 +22,10 @@ def _encoding(head: bytes) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > 0.4 * len(head) > 20 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        # Digits and separators are the same in every code page, and the micro sign in most.
-        return "cp1252"
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    # A stray byte must not spoil a note in UTF-8. Failing that, digits and separators are the same
+    # in every code page, and the micro sign in most.
+    return "cp1252" if 2 * text.count("\ufffd") > sum(not c.isascii() for c in text) else "utf-8"
 
 
 def open_text(path: Path) -> TextIO:
