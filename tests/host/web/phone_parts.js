@@ -11,6 +11,7 @@ import { MARK_VALUES, noteOf, notePieces, tieValues } from "./phone/protocol/dia
 import { encodeBlock } from "./phone/protocol/layouts.js";
 import { Alarm } from "./phone/screens/alarm.js";
 import { checkPlacement } from "./phone/screens/placement.js";
+import { RecordingList } from "./phone/screens/recordings.js";
 import { Store } from "./static/store.js";
 
 const FS = 250;
@@ -71,6 +72,19 @@ export async function fullStorage() {
   IDBDatabase.prototype.transaction = transaction;
   await library.save();
   return [...whileFull, await kept((await Library.open()).shelf), library.shelf.failure];
+}
+
+/** What the list says of a whole recording, before and after it has reached the storage. */
+export async function completeOnceStored() {
+  const library = await Library.open(), track = library.add("stored", SEGMENT, 0), list = new RecordingList(library, { connected: false });
+  const says = () => (list.refresh(), document.querySelector("#files small").textContent.split(" · ").at(-1));
+  document.getElementById("screen-recordings").hidden = false;
+  stream(track, 0, 1000);
+  library.recordings.all = [];
+  library.recordings.add(track, 0, 1000);
+  const before = says();
+  await library.save();
+  return [before, says()];
 }
 
 /** An episode's end is streamed, twice; its onset and two PVCs come later, from the card. */

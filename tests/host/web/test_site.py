@@ -66,7 +66,7 @@ def parts(tool, tmp_path_factory):
         "diary": [_LONG_NOTE],
         **{name: [] for name in ("fullStorage", "episodes", "marksAcrossARestart", "placement")},
         **{name: [] for name in ("lateAlarm", "lostEnd", "stopsAcrossARestart")},
-        **{name: [] for name in ("refusingCard", "unreadableCard")},
+        **{name: [] for name in ("refusingCard", "unreadableCard", "completeOnceStored")},
     }
     call = "async ([name, given]) => (await import('./phone_parts.js'))[name](...given)"
 
@@ -104,6 +104,12 @@ def test_a_card_file_far_from_its_ties_is_dated_as_the_whole_segment_is(parts, t
         assert dating.error_s == error_s
 
 
+def test_a_stray_byte_spoils_no_other_note_in_a_table(parts, tmp_path):
+    path = _file(parts, ".csv", tmp_path)
+    path.write_bytes(path.read_bytes().replace(b"dizzy", b"dizzy\xa0"))
+    assert ecgwear.read(path).symptoms[1010] == _NOTES[1]
+
+
 def test_a_table_whose_first_rows_were_cut_keeps_its_times(parts, tmp_path):
     path = _file(parts, ".csv", tmp_path)
     lines = path.read_bytes().splitlines(keepends=True)
@@ -138,6 +144,10 @@ def test_signal_that_nobody_wants_is_dropped(parts):
 
 def test_full_storage_loses_nothing(parts):
     assert parts["fullStorage"] == [True, "QuotaExceededError", True, None]
+
+
+def test_a_recording_is_called_complete_only_once_a_reload_would_keep_it(parts):
+    assert parts["completeOnceStored"] == ["saving", "complete"]
 
 
 def test_alerts_make_the_same_episodes_late_or_twice(parts):

@@ -19,6 +19,7 @@ export class RecordingList {
   #library;
   #session;
   #note = "";
+  #stored = new WeakSet(); // the recordings that a reload would find whole
 
   constructor(library, session) {
     this.#library = library;
@@ -70,13 +71,15 @@ export class RecordingList {
   };
 
   #update = (row, recording) => {
-    const { recordings, trackOf } = this.#library, track = trackOf(recording.track), { from } = recording;
+    const { recordings, shelf, trackOf } = this.#library, track = trackOf(recording.track), { from } = recording;
     const { end, coming, missing, lost, whole } = recordings.progress(recording), seconds = (samples) => duration(samples / track.segment.fs);
     const running = recording === recordings.running;
+    if (!whole) this.#stored.delete(recording);
+    else if (!this.#stored.has(recording)) this.#library.save().then(() => shelf.failure || this.#stored.add(recording));
     const notes = [
       recording.title, seconds(end - from), recording.afterRestart && "after a restart", running && "recording",
       coming && `${seconds(coming)} to go`, missing && `${seconds(missing)} to fetch from the card`, lost && `${seconds(lost)} ${track.postponed ? "lost, unless the card answers" : "lost"}`,
-      whole && !lost && "complete",
+      whole && !lost && (this.#stored.has(recording) ? "complete" : "saving"),
     ];
     row.className = running || coming ? "high" : whole && !lost ? "" : "medium";
     fill(row, "b, small", `${timeAt(track, from)}, ${dayAt(track, from)}`, notes.filter(Boolean).join(" · "));
