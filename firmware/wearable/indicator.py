@@ -57,10 +57,10 @@ class Indicator:
             return
         if ticks_diff(now_ms, self._since_ms) >= _FLASH_MS:
             self._flash = self._beep = False
-        if self._beep or self._urgent:
-            self.loud_ms = now_ms
         if self._led:
             self._led.value(self._flash or self._episodes != 0)
         if self._buzzer:
+            if self._beep or self._urgent:
+                self.loud_ms = now_ms
             self._buzzer.value(self._beep or (self._urgent != 0 and now_ms & 256 != 0))
         self._busy = self._flash or self._urgent != 0

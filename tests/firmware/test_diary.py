@@ -160,12 +160,18 @@ def test_an_hour_at_the_repl_does_not_pass_for_a_hang(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("holds_s", "kept"),
-    [([(26, 20)], True), ([(20, 8)], True), ([(26, 6), (40, 6)], False), ([(10, 6)], False)],
-    ids=["to silence", "as it begins", "again later", "before"],
+    ("holds_s", "buzzer_pin", "kept"),
+    [
+        ([(26, 20)], 25, True),
+        ([(20, 8)], 25, True),
+        ([(26, 6), (40, 6)], 25, False),
+        ([(10, 6)], 25, False),
+        ([(26, 6)], -1, False),
+    ],
+    ids=["to silence", "as it begins", "again later", "before", "no buzzer"],
 )
-def test_a_hold_clears_the_bonds_unless_it_answers_an_alarm(tmp_path, holds_s, kept):
-    home = paused(tmp_path, [(20, 32)], buzzer_pin=25)
+def test_a_hold_clears_the_bonds_unless_it_answers_an_alarm(tmp_path, holds_s, buzzer_pin, kept):
+    home = paused(tmp_path, [(20, 32)], buzzer_pin=buzzer_pin)
     holds = [[1000 * at_s, "button", 1000 * length_s] for at_s, length_s in holds_s]
     pairs = [[2500, "connected", True], [3000, "set_secret", 1, "aa", b"a key".hex()]]
     run_alone(home, [*pairs, [4000, "disconnected"], *holds, [50_000, "quit"]])
