@@ -29,12 +29,13 @@ def write(path: str, data: bytes) -> None:
 
 
 def take_ending() -> bytes | None:
-    """What the last boot left in ENDING, which must not speak for a later one."""
+    """What the last boot left in ENDING, which must not speak for a later one. It stays, empty,
+    until a segment begins: a hang before that cuts no recording short."""
     ending = read(ENDING)
     try:
-        os.remove(ENDING)
+        write(ENDING, b"")
     except OSError:
-        pass  # there is none
+        pass  # `next_segment` will report it
     return ending
 
 
@@ -42,6 +43,8 @@ def next_segment(last_on_card: int, health: Health) -> int:
     """A number that neither this board nor the card in it has used."""
     segment = max(int.from_bytes((read(_SEGMENT) or b"")[:3], "little"), last_on_card) + 1
     try:
+        if read(ENDING) is not None:
+            os.remove(ENDING)
         write(_SEGMENT, segment.to_bytes(4, "little"))
     except OSError as error:
         health.fault(error)

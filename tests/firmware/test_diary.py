@@ -159,6 +159,16 @@ def test_an_hour_at_the_repl_does_not_pass_for_a_hang(tmp_path):
     assert [_diary(path).restart.untimed for path in later] == [True, False]
 
 
+def test_a_hang_in_the_boot_after_a_power_cut_does_not_hide_the_cut(tmp_path):
+    home = worn(tmp_path, detector="off")
+    in_the_mount = [7000, "hang", 20_000]
+    run_alone(home, [[6000, "power_cut"], in_the_mount, [22_000, "quit"]])
+    home.extract("card", tmp_path / "card")
+    _, second = sorted((tmp_path / "card/recorded").iterdir())
+    restart = _diary(second).restart
+    assert restart.gap_s > 8 and restart.untimed
+
+
 @pytest.mark.parametrize(
     ("holds_s", "buzzer_pin", "kept"),
     [
