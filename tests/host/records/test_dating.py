@@ -314,6 +314,18 @@ def test_a_sample_beside_a_tables_first_time_is_not_its_zone(tmp_path, row, mean
     assert read(tmp_path / "a.csv").dating.text() == f"2026-03-01T{meant}.000"
 
 
+@pytest.mark.parametrize("told", ["above", "in each row"])
+def test_a_marked_table_without_its_first_rows_is_dated_from_the_first_left(tmp_path, told):
+    lines = [f"Start,{MORNING.isoformat()}"] * (told == "above")
+    lines.append("time [s],ECG [mV],mark" + ",clock time" * (told != "above"))
+    for n in range(10 * FS, 12 * FS):
+        clock = f",{Dating(MORNING).text(n / FS)}" * (told != "above")
+        lines.append(f"{n / FS:.4f},{n % 7 / 10},{'Symptom' * (n == 11 * FS)}{clock}")
+    (tmp_path / "a.csv").write_text("\n".join(lines))
+    found = read(tmp_path / "a.csv")
+    assert (found.dating.start, found.symptoms) == (_after(10), {FS: "Symptom"})
+
+
 def test_a_capture_is_dated_and_marked_even_if_it_is_never_closed(tmp_path):
     writer = CaptureWriter(tmp_path)
     writer.take(Segment(3, "", FS, 750.0, 0, "mV", "ECG", "electrodes", "monitor", None, 1000))

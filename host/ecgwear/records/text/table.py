@@ -54,26 +54,22 @@ def read_text(path: Path, lead: str | int | None, fs: float | None) -> Recording
         wanted = [index, *(time.index for time in times[:1])]
         clock = bool(times) and times[0].clock
         values, *stamps = read_columns(path.name, file, layout, wanted, clock)
-        marks = list(read_marks(file, layout)) if is_phones(layout) else None
+        phones = is_phones(layout)
+        marks = list(read_marks(file, layout)) if phones else []
 
     rate = stated.fs
     if times and (base := _timebase(path, times[0], stamps.pop(), stated, fs)):
         values = _with_gaps(path, values, base)
         rate = rate if times[0].counter else _agreed(path, stated.fs, base.fs)
-    if rows and not stated.start:
+    # The phone's first row is at 0, unless the rows above it were cut.
+    first_s = (cells.number(rows[0][0], layout.decimal_comma) or 0) if phones and rows else 0
+    if stated.start and 0 < first_s < _LONGEST_S:
+        stated = replace(stated, start=stated.start + timedelta(seconds=first_s))
+    elif rows and not stated.start:
         # With tabs, so that a sample after the time is not taken for its zone.
         stated = replace(stated, start=find_moment("\t".join(rows[0])))
     recording = _recording(path, values, layout.columns[index], stated, rate or _given(path, fs))
-    if marks is not None and rows:
-        return _with_marks(recording, marks, cells.number(rows[0][0], layout.decimal_comma) or 0)
-    return recording
-
-
-def _with_marks(recording: Recording, marks: list[tuple[float, str]], first_s: float) -> Recording:
-    """The first row is at `first_s`, which is not 0 if the rows above it were cut."""
     symptoms = {round((at_s - first_s) * recording.fs): text for at_s, text in marks}
-    if (dating := recording.dating) and 0 < first_s < _LONGEST_S:
-        recording = replace(recording, dating=Dating(dating.start + timedelta(seconds=first_s)))
     return replace(recording, symptoms=within(symptoms, 0, len(recording.signal)))
 
 
