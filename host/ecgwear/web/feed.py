@@ -34,9 +34,7 @@ class Feed:
         self._log: deque[tuple[int, str, bool]] = deque()
         self._old_findings: deque[str] = deque(maxlen=_MOST_OLD_FINDINGS)
         self._dropped = 0
-        self._marks: dict[
-            int, list[Event]
-        ] = {}  # each one's own event and its notes', by its index
+        self._marks: dict[int, list[Event]] = {}  # with their notes, by index
         self._beats = dict.fromkeys(events.BEAT_LABELS, 0)
 
     def take(self, item: Item) -> None:
