@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError
 from ecgwear.models.arrays import Singles
+from ecgwear.records import limits
 from ecgwear.records.files import MODEL_HEAD, atomic
 
 VERSION = 1
@@ -53,9 +54,12 @@ def load(path: Path, *families: str) -> Stored:
     """Read a model file, which must be of one of `families` if any are given."""
     if not path.is_file():
         raise EcgwearError(f"No model file {path}. Make one with `ecgwear train`.")
+    limits.check_size(path, limits.MAX_MODEL_BYTES, "a model")
     try:
         # Each member is read whole, so that its checksum is tested before numpy parses it.
         with zipfile.ZipFile(path) as archive:
+            sizes = (member.file_size for member in archive.infolist())
+            limits.check_unpacked(path, sizes, limits.MAX_MODEL_BYTES)
             members = {name.removesuffix(".npy"): archive.read(name) for name in archive.namelist()}
         arrays = {
             name: read_array(BytesIO(data), allow_pickle=False) for name, data in members.items()
