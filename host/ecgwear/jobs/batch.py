@@ -125,13 +125,14 @@ def _stamp(value: object) -> object:
 def expand(inputs: Iterable[str | Path]) -> list[Item]:
     """The records that files, folders and database names stand for, each once, in order.
 
-    One that cannot be found stays in the list, to be downloaded or to fail on its own.
+    A database that is not here is downloaded. A record that cannot be found stays in the list, to
+    be downloaded or to fail on its own.
     """
     paths: dict[Path, Path] = {}
     for given in inputs:
         if path := places.find(given):
             found = [path.absolute()]
-        elif folder := places.find_folder(given):
+        elif folder := places.find_folder(given) or _downloaded(given):
             found = places.records_in(folder.absolute())
             if not found:
                 raise EcgwearError(f"{given} holds no recordings. Check the path, or name files.")
@@ -141,6 +142,14 @@ def expand(inputs: Iterable[str | Path]) -> list[Item]:
             paths.setdefault(path.parent.resolve() / path.name, path)
     names = _unique_names(list(paths))
     return [Item(str(path), name) for path, name in zip(paths.values(), names, strict=True)]
+
+
+def _downloaded(name: str | Path) -> Path | None:
+    if not places.database_of(name):
+        return None
+    from ecgwear.records.download import download_database
+
+    return download_database(name)
 
 
 def _unique_names(paths: list[Path]) -> list[str]:

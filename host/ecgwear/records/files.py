@@ -1,6 +1,7 @@
 """Writing outputs so that a reader never sees half of one."""
 
 import os
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -38,7 +39,7 @@ def patiently(path: Path, change: Callable[[], object]) -> None:
 @contextmanager
 def _scratch_for(path: Path) -> Iterator[Path]:
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{os.getpid()}.{path.name}")
+    scratch = path.with_name(f".{threading.get_native_id()}.{path.name}")
     try:
         yield scratch
     except OSError as error:

@@ -18,6 +18,11 @@ _NOT_RECORDS = re.compile(
 )
 
 
+# Only what looks like an ECG database is asked for, so that a mistyped path stays at home.
+DATABASE = r"[a-z\d-]+db\d?|ptb-xl|apnea-ecg|ecg-arrhythmia|fantasia|challenge-\d{4}"
+LISTING = "RECORDS"
+
+
 def cache_folder() -> Path:
     return user_cache_path("ecgwear") / "physionet"
 
@@ -45,7 +50,15 @@ def find(record: str | Path) -> Path | None:
 
 
 def find_folder(name: str | Path) -> Path | None:
-    return next((path for path in _candidates(name) if path.is_dir()), None)
+    """A folder on this computer; but not one in the cache that has only some of a database."""
+    *own, cached = _candidates(name)
+    partial = (database := database_of(name)) and not (cache_folder() / database / LISTING).exists()
+    return next((path for path in (own if partial else [*own, cached]) if path.is_dir()), None)
+
+
+def database_of(name: str | Path) -> str | None:
+    """The PhysioNet database that a name begins with."""
+    return next((part for part in Path(name).parts[:1] if re.fullmatch(DATABASE, part)), None)
 
 
 def name_of(path: Path) -> str:
@@ -72,7 +85,7 @@ def files_of(path: Path) -> list[Path]:
 
 def listed_in(folder: Path) -> list[str]:
     """The names in a database's RECORDS file, if it has one."""
-    listing = folder / "RECORDS"
+    listing = folder / LISTING
     names = listing.read_text(errors="replace").split() if listing.is_file() else []
     return [name for name in names if Path(name).parts and ".." not in Path(name).parts]
 

@@ -5,7 +5,8 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import pytest
 
-from ecgwear import EcgwearError, read
+from ecgwear import EcgwearError, EcgwearWarning, read
+from ecgwear.jobs import batch
 from ecgwear.records import places
 
 FILES = {
@@ -70,3 +71,85 @@ def test_wrong_names(site):
         read("toydb/8")
     with pytest.raises(EcgwearError, match="could not be downloaded"):
         read("otherdb/8")
+
+
+def publish(site, files):
+    with (site[0] / "SHA256SUMS.txt").open("a") as sums:
+        for name, content in files.items():
+            (site[0] / name).parent.mkdir(exist_ok=True)
+            (site[0] / name).write_bytes(content)
+            sums.write(f"{hashlib.sha256(content).hexdigest()} {name}\n")
+
+
+def state_size(site, text):
+    page = site[0].parents[2] / "content/toydb/index.html"
+    page.write_text(f"<p>Version: 1.0.2</p><p>Total uncompressed size: {text}.</p>")
+
+
+def names(*inputs):
+    return [item.name for item in batch.expand(inputs)]
+
+
+def test_a_database_name_means_all_of_it_whatever_is_cached(site, capsys):
+    read("toydb/7")
+    assert places.find_folder("toydb") is None
+    assert names("toydb") == ["7", "long"]
+    assert "2 records, 67 bytes" in capsys.readouterr().err
+    assert sum(path.endswith("7.dat") for path in site[1]) == 2  # once for it, once for its size
+    site[1].clear()
+    assert names("toydb/") == ["7", "long"]
+    assert read("toydb/long").signal.tolist() == [1, 2, 1, 2]
+    assert not site[1]
+
+
+def test_a_command_says_the_size_and_then_takes_every_listed_record(site, cli, tmp_path):
+    publish(site, {"RECORDS": b"data/7\n"})
+    state_size(site, "23.6 MB")
+    ran = cli("card", "toydb", "--out", tmp_path / "sd")
+    assert ran.code == 0 and "1 records, 23.6 MB" in ran.err
+    assert [path.name for path in (tmp_path / "sd/replay").iterdir()] == ["7.ecg"]
+
+
+def test_listings_in_folders_and_records_of_one_file(site, tmp_path):
+    listings = {
+        "RECORDS": b"data/\nedf/\n../../up\n",
+        "data/RECORDS": b"7",
+        "edf/RECORDS": b"a.edf",
+    }
+    publish(site, listings | {"edf/a.edf": b"0", "edf/a.edf.qrs": b"\0\0"})
+    with pytest.warns(EcgwearWarning, match="no such record"):
+        assert names("toydb") == ["7", "a"]
+    assert (tmp_path / "cache/toydb/edf/a.edf.qrs").is_file()
+    assert names("toydb/edf") == ["a"]
+
+
+def test_a_broken_download_of_a_database_is_not_taken_for_all_of_it(site):
+    (site[0] / "data/long.hea").write_bytes(b"long")
+    with pytest.raises(EcgwearError, match=r"toydb is not all here.*arrived damaged"):
+        names("toydb")
+    (site[0] / "data/long.hea").write_bytes(FILES["data/long.hea"])
+    assert names("toydb") == ["7", "long"]
+
+
+def test_part_of_a_database_is_refused_where_the_rest_cannot_be_had(site, tmp_path, monkeypatch):
+    read("toydb/data/7")
+    with pytest.raises(EcgwearError, match="only part of toydb/data"):
+        names("toydb/data")
+    monkeypatch.setenv("ECGWEAR_PHYSIONET", "")
+    with pytest.raises(EcgwearError, match="only part of toydb"):
+        names("toydb")
+    assert names(tmp_path / "cache/toydb") == ["7"]
+
+
+def test_a_database_too_large_for_the_disk_is_not_begun(site, tmp_path):
+    state_size(site, "900000 TB")
+    with pytest.raises(EcgwearError, match="free"):
+        names("toydb")
+    assert not (tmp_path / "cache").exists()
+
+
+def test_the_users_own_folder_is_taken_as_it_is(site, tmp_path):
+    (tmp_path / "data/toydb").mkdir(parents=True)
+    (tmp_path / "data/toydb/7.hea").write_bytes(FILES["data/7.hea"])
+    assert names("toydb") == ["7"]
+    assert not site[1]
