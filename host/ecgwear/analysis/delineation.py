@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgwear.errors import EcgwearError
 from ecgwear.models import store
 from ecgwear.models.arrays import Flags, Floats
 from ecgwear.models.markov.beats import find_beats
@@ -17,13 +16,13 @@ from ecgwear.models.markov.model import FAMILIES, SHIPPED, WaveModel
 from ecgwear.records import suffixes
 from ecgwear.records.annotations import Mark, write_annotations
 from ecgwear.records.files import atomic
+from ecgwear.records.limits import check_rate_for_waves
 from ecgwear.records.recording import as_signal
 
 MARKS = tuple(f"{w}_{point}" for w in ("p", "qrs", "t", "u") for point in ("onset", "peak", "end"))
 INTERVALS = ("rr_ms", "pr_ms", "qrs_ms", "qt_ms", "qtc_bazett_ms", "qtc_fridericia_ms")
 RELIABLE_CONFIDENCE = 0.5
 
-_LOWEST_FS = 50
 _SYMBOLS = "(p)(N)(t)(u)"
 _BEATS_A_WRITE = 4096
 
@@ -114,10 +113,7 @@ def delineate(
     `model` is a file from `ecgwear train hmm` or `ecgwear train hsmm`; the default is shipped.
     """
     values = as_signal(signal, fs)
-    if fs < _LOWEST_FS:
-        raise EcgwearError(
-            f"{fs:g} Hz is too slow to show the waves. Give {_LOWEST_FS} Hz or more."
-        )
+    check_rate_for_waves(fs)
     if not isinstance(model, WaveModel):
         model = load_model(model)
     beats = find_beats(model, values, float(fs))

@@ -6,15 +6,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ecgwear.errors import EcgwearError
 from ecgwear.models.arrays import RATE_HZ, Floats, Ints
 from ecgwear.models.grammar.model import Labelled, PeakModel, load
 from ecgwear.models.grammar.rules import LABELS, NOISE, Q, S
 from ecgwear.records import suffixes
 from ecgwear.records.files import atomic
+from ecgwear.records.limits import check_rate_for_waves
 from ecgwear.records.recording import as_signal
 
-_RATES_HZ = (50, 50_000)
 _SNAP_S = 0.006
 _ROWS_A_WRITE = 1 << 16
 
@@ -33,16 +32,10 @@ def peaks(signal: ArrayLike, fs: float, model: str | Path | PeakModel | None = N
     `model` is a file from `ecgwear train crf-cfg`, `crf` or `mlr`; by default, the shipped one.
     """
     values = as_signal(signal, fs)
-    check_rate(fs)
+    check_rate_for_waves(fs)
     if not isinstance(model, PeakModel):
         model = load(None if model is None else Path(model))
     return place(model.label(values, fs), values, fs)
-
-
-def check_rate(fs: float) -> None:
-    low, high = _RATES_HZ
-    if not low <= fs <= high:
-        raise EcgwearError(f"Peaks need {low} to {high} samples a second, not {fs:g}. Check --fs.")
 
 
 def place(found: Labelled, signal: Floats, fs: float) -> Peaks:

@@ -9,6 +9,7 @@ import typer
 from ecgcore import tables
 from ecgwear.errors import EcgwearError
 from ecgwear.records.files import MODEL_HEAD
+from ecgwear.records.limits import check_rate
 
 _RECORD_HELP = "A file, or a PhysioNet record such as mitdb/208."
 
@@ -35,13 +36,20 @@ def _ours_or_new(path: Path) -> Path:
     return path
 
 
+def _rate(context: typer.Context, fs: float | None) -> float | None:
+    """Refused once, before any record is opened. Only `convert` does not analyse what it reads."""
+    return None if fs is None else check_rate(fs, analysed=context.info_name != "convert")
+
+
 # Reading records
 Record = Annotated[str, typer.Argument(metavar="RECORD", help=_RECORD_HELP)]
 Records = Annotated[list[str], typer.Argument(metavar="RECORD...", help=_RECORD_HELP)]
 Lead = Annotated[
     str | None, typer.Option(help="The lead's name, or its number from 0. Default: the first ECG.")
 ]
-Fs = Annotated[float | None, typer.Option(help="Samples per second, if the file does not say.")]
+Fs = Annotated[
+    float | None, typer.Option(help="Samples per second, if the file does not say.", callback=_rate)
+]
 START_HELP = "The time of the first sample, as 2026-03-01T08:30, with seconds and a zone if known."
 Start = Annotated[str | None, typer.Option(metavar="TIME", help=START_HELP)]
 PlayedRecord = Annotated[

@@ -9,6 +9,7 @@ from types import ModuleType
 from ecgcore import tables
 from ecgwear.errors import EcgwearError
 from ecgwear.models import store
+from ecgwear.records.limits import check_size
 
 # A model family's section, and the subpackage of `models` whose `export.section` makes it.
 _FAMILIES = {
@@ -84,6 +85,8 @@ def _head(path: Path) -> bytes:
 def read_table_file(path: Path) -> bytes:
     """A table file's bytes, once its checksum has been verified."""
     image = _head(path)
+    if image.startswith(tables.MAGIC):
+        check_size(path, tables.MAX_BYTES, "a table file")
     try:
         tables.unpack(image)
     except tables.TableError as error:

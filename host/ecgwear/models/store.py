@@ -2,13 +2,12 @@
 
 import json
 import struct
-import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError
 from ecgwear.models.arrays import Singles
-from ecgwear.records import limits
+from ecgwear.records import archives, limits
 from ecgwear.records.files import MODEL_HEAD, atomic
 
 VERSION = 1
@@ -29,7 +28,8 @@ SHIPPED_FOR_BOARD = {
     b"PEAK": SHIPPED / "device-peaks.npz",
 }
 
-_UNREADABLE = (EOFError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error)
+# An array's header is Python text, and may claim any size.
+_UNREADABLE = (*archives.UNREADABLE, MemoryError, SyntaxError, TokenError)
 _MALFORMED = (AttributeError, LookupError, OverflowError, TypeError, ValueError, struct.error)
 
 
@@ -56,10 +56,7 @@ def load(path: Path, *families: str) -> Stored:
         raise EcgwearError(f"No model file {path}. Make one with `ecgwear train`.")
     limits.check_size(path, limits.MAX_MODEL_BYTES, "a model")
     try:
-        # Each member is read whole, so that its checksum is tested before numpy parses it.
-        with zipfile.ZipFile(path) as archive:
-            sizes = (member.file_size for member in archive.infolist())
-            limits.check_unpacked(path, sizes, limits.MAX_MODEL_BYTES)
+        with archives.open_zip(path, limits.MAX_MODEL_BYTES) as archive:
             members = {name.removesuffix(".npy"): archive.read(name) for name in archive.namelist()}
         arrays = {
             name: read_array(BytesIO(data), allow_pickle=False) for name, data in members.items()

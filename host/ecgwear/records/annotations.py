@@ -16,11 +16,13 @@ from numpy.typing import NDArray
 from ecgwear.errors import EcgwearError
 from ecgwear.records import suffixes
 from ecgwear.records.files import write_atomic
+from ecgwear.records.limits import check_size
 
 COMMENT = '"'
 END_OF_FILE = b"\0\0"
 _SKIP, _SUBTYPE, _AUX = 59, 61, 63
 _LONGEST_STEP = 1023
+_MOST_BYTES = 500 * 10**6
 _SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
 
 Mark = tuple[int, str, int, str]
@@ -43,6 +45,7 @@ def read_annotations(record: Path, extension: str) -> Annotations:
     path = Path(f"{record}.{extension}")
     if not path.is_file():
         raise EcgwearError(f"No annotation file {path}. Check the folder and the extension.")
+    check_size(path, _MOST_BYTES, "an annotation file")
     try:
         found = wfdb.rdann(str(record.absolute()), extension)
     except Exception as error:  # wfdb raises whatever its parser trips on

@@ -12,8 +12,8 @@ from ecgwear.errors import EcgwearError, warn
 from ecgwear.protocol import findings, layouts
 from ecgwear.protocol.diary import read_diary
 from ecgwear.protocol.stream import Event, Segment
-from ecgwear.records import finding_files, places, ties
-from ecgwear.records.recording import INVALID, Digital, Recording, digitize, in_units
+from ecgwear.records import finding_files, limits, places, ties
+from ecgwear.records.recording import INVALID, Digital, Recording, check_length, digitize, in_units
 from ecgwear.records.symptoms import comments, within
 
 
@@ -32,14 +32,13 @@ def check_rate(fs: float) -> None:
 def for_board(recording: Recording) -> tuple[Digital, float]:
     """The integers that the board would hold, and their rate: the record's own, if the board
     takes it, else halved or doubled until it does. Gaps stay gaps."""
-    signal, fs = recording.signal, recording.fs
+    signal, fs = recording.signal, limits.check_rate(recording.fs, recording.name)
     while fs > HIGHEST_HZ:
         signal, fs = (signal[:-1:2] + signal[1::2]) / 2, fs / 2
-    while LOWEST_HZ / 4 <= fs < LOWEST_HZ:
+    while fs < LOWEST_HZ:
         doubled = np.repeat(signal, 2)
         doubled[1:-1:2] = (signal[:-1] + signal[1:]) / 2
         signal, fs = doubled, fs * 2
-    check_rate(fs)
     return digitize(signal, recording.gain, recording.baseline), fs
 
 
@@ -118,6 +117,7 @@ def read_piece(path: Path) -> tuple[Recording, ties.Piece]:
     length = max((run.index + len(run.values) for run in runs), default=0)
     if not length:
         raise NoSamples(f"{path} holds no samples. The board stopped before its first second.")
+    check_length(path.name, length, sum(len(run.values) for run in runs))
     if segment.length and length < segment.length and not segment.number:
         warn(f"{path} is cut short: it has {length:,} of its {segment.length:,} samples.")
     signal = np.full(length, np.nan)

@@ -6,11 +6,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ecgwear.errors import EcgwearError
+from ecgwear.errors import EcgwearError, warn
 
 LOWEST_FS = 30
 HIGHEST_FS = 1_000_000
 """From the slowest rate that shows a beat to an oscilloscope's."""
+
+_CLEAR_WAVES_FS = 50
 
 MAX_SAMPLES = 2**31 - 1
 """Sample indices are 32 bits wide, which is 24 days at 1,000 Hz."""
@@ -26,6 +28,9 @@ MAX_LINE_CHARACTERS = 2**20
 
 MAX_COLUMNS = 16_384
 """A table's columns, or the signals or arrays in a file: as many as a spreadsheet has."""
+
+MAX_PARTS = 100_000
+"""The segments of a WFDB record, the members of an archive, or the arrays in MATLAB's cells."""
 
 MAX_MODEL_BYTES = 64 * 10**6
 """Once unpacked. The largest that ships is under 1 MB."""
@@ -55,6 +60,11 @@ def check_rate(fs: Any, source: object = "", analysed: bool = True) -> float:
     )
 
 
+def check_rate_for_waves(fs: Any) -> None:
+    if (rate := check_rate(fs)) < _CLEAR_WAVES_FS:
+        warn(f"{rate:g} Hz is too slow to show the waves well. Record at 250 Hz or more for them.")
+
+
 def size_text(size_bytes: float) -> str:
     unit, name = next(
         (unit, name)
@@ -68,7 +78,7 @@ def check_size(path: Path, most_bytes: int = MAX_FILE_BYTES, kind: str = "a file
     if (size := path.stat().st_size) > most_bytes:
         raise EcgwearError(
             f"{path} is {size_text(size)}, and the limit for {kind} is {size_text(most_bytes)}. "
-            "Check that it is the right file, or split it."
+            "Check that it is the right file, or make a smaller one."
         )
 
 
@@ -77,6 +87,14 @@ def check_columns(source: object, count: int, what: str = "columns") -> None:
         raise EcgwearError(
             f"{source} has {count:,} {what}, and the limit is {MAX_COLUMNS:,}. "
             "Save the ECG lead alone, as one column."
+        )
+
+
+def check_parts(source: object, count: int, what: str) -> None:
+    if count > MAX_PARTS:
+        raise EcgwearError(
+            f"{source} has {count:,} {what}, and the limit is {MAX_PARTS:,}. "
+            "Save the ECG lead alone, in one piece."
         )
 
 

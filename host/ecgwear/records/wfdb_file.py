@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.records.frames import BITS, Channel
 from ecgwear.records.leads import choose_lead, mv_per_unit
+from ecgwear.records.limits import check_unpacked
 from ecgwear.records.places import header_of
 from ecgwear.records.recording import Recording, check_length
 from ecgwear.records.wfdb_header import Header, Signal, read_header
@@ -20,7 +21,8 @@ _DIFFERENCE_FORMAT = 8
 def read_wfdb(path: Path, lead: str | int | None) -> Recording:
     """`path` has no extension."""
     header = _header(path)
-    segments = [(_header(p) if p else None, length) for p, length in header.segments]
+    headers = {p: _header(p) for p in dict.fromkeys(p for p, _ in header.segments) if p}
+    segments = [(headers[p] if p else None, length) for p, length in header.segments]
     layout = next((segment for segment, _ in segments if segment), header)
     names = [signal.name for signal in layout.signals]
     number = choose_lead(path.name, names, lead, [signal.units for signal in layout.signals])
@@ -69,7 +71,10 @@ def _read_segments(
             if segment.signals[index].fmt != _NULL_FORMAT:
                 sources.append((position, replace(segment, frames=length), index))
         position += length * width
-    present = sum(min(s.frames or 0, _channel(s, i)[1]) * width for _, s, i in sources)
+    check_length(header.path.name, position)
+    # A segment that is named many times counts once, or a few lines could fill any memory.
+    distinct = {(s.path, s.frames): (s, i) for _, s, i in sources}.values()
+    present = sum(min(s.frames or 0, _channel(s, i)[1]) * width for s, i in distinct)
     check_length(header.path.name, position, present)
     values = np.full(position, np.nan)
     for start, segment, index in sources:
@@ -112,6 +117,8 @@ def _read_signal(header: Header, number: int) -> NDArray[np.float64]:
             "samples that its header claims. Only those are read."
         )
     check_length(header.path.name, frames * channel.width)
+    if signal.fmt > 500:
+        check_unpacked(signal.path, [frames * channel.width * BITS[signal.fmt] // 8])
     values = np.empty(frames * channel.width)
     position, level = 0, signal.first_value
     try:

@@ -11,12 +11,15 @@ from datetime import datetime
 from pathlib import Path
 
 from ecgwear.errors import EcgwearError
+from ecgwear.records import limits
 from ecgwear.records.dating import Dating
 from ecgwear.records.decoding import open_text
 
 _DEFAULT_FS = 250.0
 _DEFAULT_GAIN = 200.0
-_LONGEST_HEADER = 1 << 24
+_LONGEST_HEADER_BYTES = 17 * 10**6
+# Far beyond any converter's, and still short of what would overflow a sample.
+_LARGEST_NUMBER = 1e30
 _START_FORMATS = ("%H:%M:%S %d/%m/%Y", "%H:%M:%S.%f %d/%m/%Y")
 # WFDB has no field for these, so they are a comment.
 _CLOCK = re.compile(
@@ -58,8 +61,9 @@ class Header:
 
 
 def read_header(path: Path) -> Header:
+    limits.check_size(path, _LONGEST_HEADER_BYTES, "a WFDB header")
     with open_text(path) as file:
-        lines = [line.strip() for line in file.read(_LONGEST_HEADER).splitlines()]
+        lines = list(filter(None, map(str.strip, file.read().splitlines())))
     try:
         return _parse(path, lines)
     except (ValueError, IndexError) as error:
@@ -69,7 +73,7 @@ def read_header(path: Path) -> Header:
 
 
 def _parse(path: Path, lines: list[str]) -> Header:
-    first, *rest = (line for line in lines if line[:1] not in ("", "#"))
+    first, *rest = (line for line in lines if line[0] != "#")
     if " " in path.stem:
         first = first.replace(path.stem, "record", 1)
     name, count, *fields = first.split()
@@ -80,11 +84,13 @@ def _parse(path: Path, lines: list[str]) -> Header:
         raise ValueError
     rest, signals, segments = rest[:expected], [], []
     if "/" in name:
+        limits.check_parts(path, expected, "segments")
         for segment, length in (line.rsplit(None, 1) for line in rest):
             if int(length) < 0:
                 raise ValueError
             segments.append((None if segment == "~" else _beside(path, segment), int(length)))
     else:
+        limits.check_columns(path, expected, "signals")
         signals = [_parse_signal(path, line) for line in rest]
     return Header(path, frame_rate, frames or None, _dating(fields[2:4], lines), signals, segments)
 
@@ -96,9 +102,13 @@ def _beside(header: Path, name: str) -> Path:
 
 def _parse_signal(header: Path, line: str) -> Signal:
     found = _SIGNAL.fullmatch(line[:1000])
-    if not found or not math.isfinite(gain := float(found["gain"] or 0)):
+    if not found:
         raise ValueError
+    gain = float(found["gain"] or 0) or _DEFAULT_GAIN
     numbers = [int(number) for number in (found["numbers"] or "").split()]
+    scale = [gain, 1 / gain, int(found["baseline"] or 0), int(found["width"] or 1), *numbers[:3]]
+    if not all(abs(number) < _LARGEST_NUMBER for number in scale):
+        raise ValueError
     zero = numbers[1] if len(numbers) > 1 else 0
     path = _beside(header, found["file"])
     if not path.is_file() and (renamed := header.with_name(header.stem + path.suffix)).is_file():
@@ -109,7 +119,7 @@ def _parse_signal(header: Path, line: str) -> Signal:
         samples_per_frame=max(1, int(found["width"] or 1)),
         skew=int(found["skew"] or 0),
         offset=int(found["offset"] or 0),
-        gain=gain or _DEFAULT_GAIN,
+        gain=gain,
         baseline=int(found["baseline"] or zero),
         units=found["units"] or "mV",
         first_value=numbers[2] if len(numbers) > 2 else zero,

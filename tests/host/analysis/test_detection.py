@@ -52,7 +52,7 @@ def test_beats_count_in_the_inputs_own_samples_at_rates_beyond_the_boards(fs):
     [
         ((np.zeros((9, 2)), 360), {}, "one lead"),
         ((np.zeros(9), 0), {}, "above 0"),
-        ((np.zeros(9), 5), {}, "125 to 1,000"),
+        ((np.zeros(9), 5), {}, "30 to 1,000,000"),
         ((np.zeros(9), 360), {"mode": "deep"}, "monitor or plain"),
         ((np.zeros(9), 360), {"model": "absent.npz"}, "No model file"),
         ((np.zeros(9), 360), {"limits": {"tachycardia_bpm": -1}}, "tachycardia_bpm"),

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
-from ecgwear.analysis.peak_labels import check_rate
 from ecgwear.models.arrays import RATE_HZ, Flags, Floats, Ints, bridge, nearest
 from ecgwear.models.grammar.rules import NOISE, P, Q, R, S, T
+from ecgwear.records.limits import check_rate_for_waves
 from ecgwear.training.wave_marks import UNMARKED, MarkedLead, Waves
 
 REACH_MS = {R: 24, S: 24, Q: 24, P: 40, T: 60}
@@ -118,7 +118,7 @@ def _example(signal: Floats, fs: float, waves: Waves, stretches: Ints, origin: i
 
 def examples_of(lead: MarkedLead) -> list[Example]:
     """The marked stretches, with ten seconds either side; those that then overlap stay together."""
-    check_rate(lead.fs)
+    check_rate_for_waves(lead.fs)
     context = round(_CONTEXT_S * lead.fs)
     apart = np.flatnonzero(lead.stretches[1:, 0] - lead.stretches[:-1, 1] > 2 * context) + 1
     examples = []
