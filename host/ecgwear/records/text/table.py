@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,32 +31,37 @@ _LONGEST_S = 100 * cells.DAY_S
 def read_text(path: Path, lead: str | int | None, fs: float | None) -> Recording:
     """`fs` is used only if the file gives no rate."""
     with open_text(path) as file:
-        text = file.read(_HEAD_CHARACTERS)
-        lines = text.split("\n")
-        file.seek(0)
-        long = [n for n, line in enumerate(lines[:400]) if is_run_on(line) and "{" not in line]
-        if long and not _is_wide_table(lines, long):
-            stated = read_preamble(tuple(lines[: long[0]]))
-            choose_lead(path.name, [stated.lead or "ECG"], lead)
-            values = read_run_on(path.name, file, long[0])
-            return _recording(path, values, Column(), stated, stated.fs or _given(path, fs))
+        return read_table(path, file, lead, fs)
 
-        lines = lines[:-1] if len(lines) > 3 else lines  # the last may be cut
-        if not (layout := sniff(lines)):
-            raise EcgwearError(f"{path} holds no samples. Give a table with a column of numbers.")
-        stated = read_preamble(tuple(lines[: layout.first_line]))
-        if stated.columns:
-            layout = replace(layout, columns=stated.columns)
-        rows = [layout.row(layout.tidy(line)) for line in telling(lines[layout.first_line :])]
-        times = time_columns(layout, rows)
-        index = _lead_column(path, layout, stated, rows, times, lead)
-        if not stated.fs and all(time.counter for time in times):
-            _given(path, fs)  # refuse before the work, not after it
-        wanted = [index, *(time.index for time in times[:1])]
-        clock = bool(times) and times[0].clock
-        values, *stamps = read_columns(path.name, file, layout, wanted, clock)
-        phones = is_phones(layout)
-        marks = list(read_marks(file, layout)) if phones else []
+
+def read_table(path: Path, file: TextIO, lead: str | int | None, fs: float | None) -> Recording:
+    """As `read_text`, from any text that can seek and stands at its start. `path` names it."""
+    text = file.read(_HEAD_CHARACTERS)
+    lines = text.split("\n")
+    file.seek(0)
+    long = [n for n, line in enumerate(lines[:400]) if is_run_on(line) and "{" not in line]
+    if long and not _is_wide_table(lines, long):
+        stated = read_preamble(tuple(lines[: long[0]]))
+        choose_lead(path.name, [stated.lead or "ECG"], lead)
+        values = read_run_on(path.name, file, long[0])
+        return _recording(path, values, Column(), stated, stated.fs or _given(path, fs))
+
+    lines = lines[:-1] if len(lines) > 3 else lines  # the last may be cut
+    if not (layout := sniff(lines)):
+        raise EcgwearError(f"{path} holds no samples. Give a table with a column of numbers.")
+    stated = read_preamble(tuple(lines[: layout.first_line]))
+    if stated.columns:
+        layout = replace(layout, columns=stated.columns)
+    rows = [layout.row(layout.tidy(line)) for line in telling(lines[layout.first_line :])]
+    times = time_columns(layout, rows)
+    index = _lead_column(path, layout, stated, rows, times, lead)
+    if not stated.fs and all(time.counter for time in times):
+        _given(path, fs)  # refuse before the work, not after it
+    wanted = [index, *(time.index for time in times[:1])]
+    clock = bool(times) and times[0].clock
+    values, *stamps = read_columns(path.name, file, layout, wanted, clock)
+    phones = is_phones(layout)
+    marks = list(read_marks(file, layout)) if phones else []
 
     rate = stated.fs
     if times and (base := _timebase(path, times[0], stamps.pop(), stated, fs)):
