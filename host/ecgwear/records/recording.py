@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from numbers import Real
+from os import PathLike
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from ecgcore import events
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.records.dating import Dating
+from ecgwear.records.limits import MAX_SAMPLES, check_rate
 
 _WILD = 50  # times the range of nearly all the signal
 
@@ -17,9 +21,6 @@ INVALID = -events.MISSING
 
 UNCALIBRATED = "adu"
 """The units of a signal whose file does not say what its numbers measure."""
-
-MAX_SAMPLES = 2**31 - 1
-"""Sample indices are 32 bits wide, which is 24 days at 1,000 Hz."""
 
 
 @dataclass(frozen=True)
@@ -95,16 +96,37 @@ def in_units(samples: NDArray[np.int16], gain: float, baseline: int) -> NDArray[
 
 
 def as_signal(signal: ArrayLike, fs: float) -> NDArray[np.float64]:
-    """Check what a caller gave as a signal and its rate."""
+    """Check what a caller gave as a signal and its rate. Whatever it marks as missing is NaN."""
+    is_number = isinstance(fs, Real | np.ndarray) and np.asarray(fs).dtype.kind in "iuf"
+    if not (is_number and np.ndim(fs) == 0 and fs > 0):
+        shown = " ".join(repr(fs).split())[:40]
+        raise EcgwearError(f"The rate is {shown}. Give the samples per second, a number above 0.")
+    check_rate(fs, analysed=False)  # each analysis names its own lowest
     try:
-        values = np.asarray(signal, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise EcgwearError(f"The signal must be an array of numbers: {error}.") from error
+        values = _as_floats(signal)
+    except (OverflowError, TypeError, ValueError) as error:
+        cause = " ".join(str(error).split())[:100]
+        raise EcgwearError(f"The signal must be an array of real numbers: {cause}.") from error
+    if values.ndim == 2 and 1 in values.shape:
+        values = values.ravel()
     if values.ndim != 1:
-        raise EcgwearError(f"The signal has shape {values.shape}. Give one lead, as a 1-D array.")
-    if not 0 < fs < np.inf:
-        raise EcgwearError(f"The rate is {fs}. Give the samples per second, above 0.")
+        raise EcgwearError(
+            f"The signal has shape {values.shape}. Give one lead: a 1-D array, a column or a row."
+        )
     return values
+
+
+def _as_floats(signal: Any) -> NDArray[np.float64]:
+    if signal is None or isinstance(signal, str | bytes | PathLike):
+        raise TypeError(f"it is a {type(signal).__name__}, and ecgwear.read opens files")
+    values = np.asarray(signal)
+    if values.dtype.kind in "cmM":  # numpy would cast these, to nonsense
+        raise TypeError(f"it holds {values.dtype}")
+    if values.dtype == object and hasattr(signal, "isna"):  # pandas, whose NA is no float
+        values = np.where(signal.isna(), np.nan, values)
+    values = values.astype(np.float64, copy=False)
+    mask = getattr(signal, "mask", None)
+    return np.where(mask, np.nan, values) if isinstance(mask, np.ndarray) else values
 
 
 def _without_outliers(signal: NDArray[np.float64], span: float) -> NDArray[np.float64] | None:
