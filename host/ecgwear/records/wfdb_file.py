@@ -72,9 +72,9 @@ def _read_segments(
                 sources.append((position, replace(segment, frames=length), index))
         position += length * width
     check_length(header.path.name, position)
-    # A segment that is named many times counts once, or a few lines could fill any memory.
-    distinct = {(s.path, s.frames): (s, i) for _, s, i in sources}.values()
-    present = sum(min(s.frames or 0, _channel(s, i)[1]) * width for s, i in distinct)
+    distinct = {s.path: (s, i) for _, s, i in sources}
+    held = {path: _channel(*source)[1] for path, source in distinct.items()}
+    present = sum(min(s.frames or 0, held[s.path]) * width for _, s, _ in sources)
     check_length(header.path.name, position, present)
     values = np.full(position, np.nan)
     for start, segment, index in sources:

@@ -106,7 +106,7 @@ def test_a_command_says_the_size_and_then_takes_every_listed_record(site, cli, t
     publish(site, {"RECORDS": b"data/7\n"})
     state_size(site, "23.6 MB")
     ran = cli("card", "toydb", "--out", tmp_path / "sd")
-    assert ran.code == 0 and "1 records, 23.6 MB" in ran.err
+    assert ran.code == 0 and "1 record, 23.6 MB" in ran.err
     assert [path.name for path in (tmp_path / "sd/replay").iterdir()] == ["7.ecg"]
 
 
