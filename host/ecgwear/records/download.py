@@ -195,7 +195,8 @@ def _fetch_all(database: _Database, folder: Path) -> None:
     _check_room(folder, size_bytes)
     print(
         f"Downloading {folder.name} from PhysioNet, once: {len(records):,} "
-        f"record{'s' * (len(records) > 1)}, {size_text(size_bytes)}, into {folder}. If it is stopped, it will resume.",
+        f"record{'s' * (len(records) > 1)}, {size_text(size_bytes)}, into {folder}. "
+        "If it is stopped, it will resume.",
         file=sys.stderr,
     )
 
