@@ -5,19 +5,19 @@ import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from io import BytesIO
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
 
 import numpy as np
-from numpy.lib.format import read_array
 from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError
 from ecgwear.models.arrays import Singles
-from ecgwear.records import archives, limits
+from ecgwear.records import limits
+from ecgwear.records.archives import UNREADABLE
 from ecgwear.records.files import MODEL_HEAD, atomic
+from ecgwear.records.npy_arrays import read_npz
 
 VERSION = 1
 SHIPPED = Path(__file__).parent / "shipped"
@@ -28,8 +28,7 @@ SHIPPED_FOR_BOARD = {
     b"PEAK": SHIPPED / "device-peaks.npz",
 }
 
-# An array's header is Python text, and may claim any size.
-_UNREADABLE = (*archives.UNREADABLE, MemoryError, SyntaxError, TokenError)
+_UNREADABLE = (*UNREADABLE, SyntaxError, TokenError)  # an array's header is Python text
 _MALFORMED = (AttributeError, LookupError, OverflowError, TypeError, ValueError, struct.error)
 
 
@@ -56,11 +55,10 @@ def load(path: Path, *families: str) -> Stored:
         raise EcgwearError(f"No model file {path}. Make one with `ecgwear train`.")
     limits.check_size(path, limits.MAX_MODEL_BYTES, "a model")
     try:
-        with archives.open_zip(path, limits.MAX_MODEL_BYTES) as archive:
-            members = {name.removesuffix(".npy"): archive.read(name) for name in archive.namelist()}
-        arrays = {
-            name: read_array(BytesIO(data), allow_pickle=False) for name, data in members.items()
-        }
+        members = read_npz(path, limits.MAX_MODEL_BYTES)
+        arrays = {name: array for name, array in members.items() if array is not None}
+        if len(arrays) < len(members):
+            raise ValueError("a member is a pickle")
         head = json.loads(arrays.pop(MODEL_HEAD).tobytes())
         version, model = head["version"], Stored(head["family"], dict(head["meta"]), arrays)
     except (*_MALFORMED, *_UNREADABLE) as error:

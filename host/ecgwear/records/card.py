@@ -117,6 +117,8 @@ def read_piece(path: Path) -> tuple[Recording, ties.Piece]:
     length = max((run.index + len(run.values) for run in runs), default=0)
     if not length:
         raise NoSamples(f"{path} holds no samples. The board stopped before its first second.")
+    if not 1 / limits.MAX_SCALE < abs(segment.gain) < limits.MAX_SCALE:
+        raise EcgwearError(f"{path} cannot be read as a card file: no signal has its gain.")
     check_length(path.name, length, sum(len(run.values) for run in runs))
     if segment.length and length < segment.length and not segment.number:
         warn(f"{path} is cut short: it has {length:,} of its {segment.length:,} samples.")

@@ -32,6 +32,9 @@ MAX_COLUMNS = 16_384
 MAX_PARTS = 100_000
 """The segments of a WFDB record, the members of an archive, or the arrays in MATLAB's cells."""
 
+MAX_SCALE = 1e30
+"""For a gain, its inverse or an offset: far beyond any converter's, and short of an overflow."""
+
 MAX_MODEL_BYTES = 64 * 10**6
 """Once unpacked. The largest that ships is under 1 MB."""
 

@@ -8,12 +8,17 @@ from platformdirs import user_cache_path
 
 from ecgwear.errors import EcgwearError
 from ecgwear.records import suffixes
+from ecgwear.records.files import MODEL_HEAD
+from ecgwear.records.kinds import Kind, kind_of
 from ecgwear.records.wfdb_header import read_header
 
 _SUFFIXES = (".hea", ".edf", ".bdf", ".ecg", ".csv", ".tsv", ".txt", ".log")
+# WFDB may keep its samples in the first two. The rest are as often something else.
+_MORE_SUFFIXES = (".mat", ".wav", ".npy", ".xlsx", ".xlsm", ".xls", ".npz", ".xml", ".json")
+_DOCUMENTS = {".xml": Kind.AECG, ".json": Kind.MOVESENSE}
 _FINDINGS = "|".join(map(re.escape, suffixes.ALL))
 _NOT_RECORDS = re.compile(
-    rf"\.({_FINDINGS})$|^(cohort|reference(-\w+)?)\.csv$|licen[cs]e|readme|sha256sums",
+    rf"\.({_FINDINGS})$|^(cohort|reference(-\w+)?)\.csv$|licen[cs]e|readme|sha256sums|^~\$",
     re.IGNORECASE,
 )
 
@@ -43,10 +48,37 @@ def find(record: str | Path) -> Path | None:
         if header_of(path):
             return path
         if path.is_file():
-            is_own_record = path.suffix.lower() in set(_SUFFIXES) - {".hea"}
             stem = path.with_suffix("")
-            return stem if not is_own_record and header_of(stem) else path
+            return stem if header_of(stem) and _is_part_of(stem, path) else path
     return None
+
+
+def _is_part_of(record: Path, file: Path) -> bool:
+    """Whether a file stands for the WFDB record of its name, and is not, say, what that was
+    converted from."""
+    if (suffix := file.suffix.lower()) in _MORE_SUFFIXES and _may_be_recording(file):
+        return file in files_of(record) or len(files_of(record)) == 1
+    return suffix == ".hea" or suffix not in _SUFFIXES
+
+
+def _may_be_recording(path: Path) -> bool:
+    """Not a model, a report, a clock file, nor any other XML or JSON that a folder has."""
+    suffix = path.suffix.lower()
+    try:
+        if suffix == ".npz":
+            with path.open("rb") as file:
+                return MODEL_HEAD.encode() not in file.read(64)
+        return suffix not in _DOCUMENTS or kind_of(path) is _DOCUMENTS[suffix]
+    except EcgwearError:
+        return False
+    except OSError:
+        return True  # reading it will say what is wrong
+
+
+def refuse_replacing_document(output: Path) -> None:
+    """A report's NAME.json may be just where the recording is."""
+    if output.is_file() and _may_be_recording(output):
+        raise EcgwearError(f"{output} is a recording, and would be replaced. Give another --out.")
 
 
 def find_folder(name: str | Path) -> Path | None:
@@ -105,4 +137,6 @@ def records_in(folder: Path) -> list[Path]:
             continue
         elif path.suffix.lower() in _SUFFIXES:
             found.append(path.with_suffix("") if path in headers else path)
+        elif path.suffix.lower() in _MORE_SUFFIXES and path.is_file() and _may_be_recording(path):
+            found.append(path)
     return found

@@ -1,30 +1,56 @@
 """The one reader that every command goes through."""
 
-import math
+import os
 from dataclasses import replace
 from datetime import datetime
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
-from ecgwear.errors import EcgwearError, warn
-from ecgwear.records import places
+from ecgwear.errors import EcgwearError, about_path, warn
+from ecgwear.records import limits, places
 from ecgwear.records.card import is_card_file, read_card
 from ecgwear.records.dating import starting_at
 from ecgwear.records.edf_file import is_edf_file, read_edf
+from ecgwear.records.foreign import Unknown
+from ecgwear.records.kinds import Kind, kind_of
 from ecgwear.records.leads import choose_lead
 from ecgwear.records.recording import Recording
 from ecgwear.records.symptoms import symptoms_of
 from ecgwear.records.text.table import read_text
 from ecgwear.records.wfdb_file import read_wfdb
 
+# A module of this package and its reader, imported when a file needs them.
+_READERS = {
+    Kind.AECG: ("aecg_file", "read_aecg"),
+    Kind.ISHNE: ("ishne_file", "read_ishne"),
+    Kind.MATLAB: ("matlab_file", "read_matlab"),
+    Kind.MOVESENSE: ("movesense_file", "read_movesense"),
+    Kind.NUMPY: ("numpy_file", "read_numpy"),
+    Kind.WAV: ("wav_file", "read_wav"),
+    Kind.XLS: ("excel_file", "read_xls"),
+    Kind.XLSX: ("excel_file", "read_xlsx"),
+}
+
 
 def locate(record: str | Path) -> Path:
     """The path of a record, downloaded if need be; for WFDB, without its extension."""
-    if path := places.find(record):
+    if not isinstance(
+        name := os.fspath(record) if isinstance(record, os.PathLike) else record, str
+    ):
+        raise EcgwearError(
+            f"A record cannot be of type {type(name).__name__}. Give the path of a file, or a name "
+            "such as mitdb/208. Samples in memory go straight to detect, delineate or peaks."
+        )
+    if not name or "\0" in name:
+        raise EcgwearError(f"No record {name[:80]!r}. Give the path of a file.")
+    if path := places.find(record := name):
         return path
     if places.find_folder(record):
         raise EcgwearError(f"{record} is a folder. Name one recording in it.")
+    if Path(record).parts == (places.database_of(record),):
+        raise EcgwearError(f"No record {record}. If it is a database, name one record in it.")
     from ecgwear.records.download import download
 
     if path := download(str(record)):
@@ -38,13 +64,20 @@ def read(record: str | Path, lead: str | int | None = None, fs: float | None = N
     `lead` is a name or a number from 0; the default is the first ECG. `fs` is the rate in Hz, for
     a file that gives none or a wrong one. The signal comes in mV if the file gives its scale.
     """
-    if fs is not None and not 0 < fs < math.inf:
-        raise EcgwearError(f"The rate is {fs}. Give --fs the samples per second, above 0.")
-    path = locate(record)
-    recording = _read_any(path, lead, fs)
+    fs = None if fs is None else limits.check_rate(fs, analysed=False)
+    try:
+        path = locate(record)
+        recording = _read_any(path, lead, fs)
+    except OSError as error:
+        raise EcgwearError(about_path(str(error.filename or record)[:300], error)) from error
+    except MemoryError as error:
+        raise EcgwearError(
+            f"{record} does not fit in memory. Split it, or use fewer --jobs or a larger computer."
+        ) from error
     if np.isnan(recording.signal[:1]).all() and np.isnan(recording.signal).all():
         raise EcgwearError(f"{path} has no samples in lead {recording.lead}. Try another --lead.")
     if fs is None:
+        limits.check_rate(recording.fs, path, analysed=False)
         return recording
     if abs(fs / recording.fs - 1) > 0.01:
         warn(f"{path.name} gives {recording.fs:g} Hz, but is read at {fs:g} Hz as --fs says.")
@@ -68,12 +101,24 @@ def read_dated(
 def _read_any(path: Path, lead: str | int | None, fs: float | None) -> Recording:
     if places.header_of(path):
         return read_wfdb(path, lead)
+    limits.check_size(path)
     with path.open("rb") as file:
         head = file.read(256)
     if is_card_file(head):
         recording = read_card(path)
         choose_lead(path.name, [recording.lead], lead)
         return recording
-    if is_edf_file(head) or path.suffix.lower() in (".edf", ".bdf"):
+    if is_edf_file(head):
         return read_edf(path, lead)
-    return read_text(path, lead, fs)
+    named_edf = path.suffix.lower() in (".edf", ".bdf")
+    try:
+        kind = kind_of(path)
+    except Unknown:
+        if not named_edf:
+            raise
+        kind = Kind.TEXT
+    if kind is Kind.TEXT:
+        return read_edf(path, lead) if named_edf else read_text(path, lead, fs)
+    module, function = _READERS[kind]
+    recording = getattr(import_module(f"{__package__}.{module}"), function)(path, lead, fs)
+    return recording

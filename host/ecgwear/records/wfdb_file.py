@@ -21,6 +21,7 @@ _DIFFERENCE_FORMAT = 8
 def read_wfdb(path: Path, lead: str | int | None) -> Recording:
     """`path` has no extension."""
     header = _header(path)
+    check_length(header.path.name, sum(length for _, length in header.segments))
     headers = {p: _header(p) for p in dict.fromkeys(p for p, _ in header.segments) if p}
     segments = [(headers[p] if p else None, length) for p, length in header.segments]
     layout = next((segment for segment, _ in segments if segment), header)
@@ -71,7 +72,6 @@ def _read_segments(
             if segment.signals[index].fmt != _NULL_FORMAT:
                 sources.append((position, replace(segment, frames=length), index))
         position += length * width
-    check_length(header.path.name, position)
     distinct = {s.path: (s, i) for _, s, i in sources}
     held = {path: _channel(*source)[1] for path, source in distinct.items()}
     present = sum(min(s.frames or 0, held[s.path]) * width for _, s, _ in sources)

@@ -4,6 +4,7 @@ The wfdb package's parser drops what is not ASCII, so that microvolts become vol
 names with dots or spaces.
 """
 
+import functools
 import math
 import re
 from dataclasses import dataclass
@@ -18,8 +19,6 @@ from ecgwear.records.decoding import open_text
 _DEFAULT_FS = 250.0
 _DEFAULT_GAIN = 200.0
 _LONGEST_HEADER_BYTES = 17 * 10**6
-# Far beyond any converter's, and still short of what would overflow a sample.
-_LARGEST_NUMBER = 1e30
 _START_FORMATS = ("%H:%M:%S %d/%m/%Y", "%H:%M:%S.%f %d/%m/%Y")
 # WFDB has no field for these, so they are a comment.
 _CLOCK = re.compile(
@@ -85,10 +84,11 @@ def _parse(path: Path, lines: list[str]) -> Header:
     rest, signals, segments = rest[:expected], [], []
     if "/" in name:
         limits.check_parts(path, expected, "segments")
+        beside = functools.cache(functools.partial(_beside, path))
         for segment, length in (line.rsplit(None, 1) for line in rest):
             if int(length) < 0:
                 raise ValueError
-            segments.append((None if segment == "~" else _beside(path, segment), int(length)))
+            segments.append((None if segment == "~" else beside(segment), int(length)))
     else:
         limits.check_columns(path, expected, "signals")
         signals = [_parse_signal(path, line) for line in rest]
@@ -107,7 +107,7 @@ def _parse_signal(header: Path, line: str) -> Signal:
     gain = float(found["gain"] or 0) or _DEFAULT_GAIN
     numbers = [int(number) for number in (found["numbers"] or "").split()]
     scale = [gain, 1 / gain, int(found["baseline"] or 0), int(found["width"] or 1), *numbers[:3]]
-    if not all(abs(number) < _LARGEST_NUMBER for number in scale):
+    if not all(abs(number) < limits.MAX_SCALE for number in scale):
         raise ValueError
     zero = numbers[1] if len(numbers) > 1 else 0
     path = _beside(header, found["file"])

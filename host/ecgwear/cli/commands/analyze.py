@@ -48,6 +48,7 @@ def analyze(
 ) -> None:
     """Write a Holter report for each recording, and a table if there are several."""
     from ecgwear.jobs import batch
+    from ecgwear.records.places import refuse_replacing_document
     from ecgwear.report import analyze as analysis
     from ecgwear.report.cohort import write_cohort
 
@@ -59,7 +60,10 @@ def analyze(
     folder, began = out.absolute(), lone_start(start or [], records)
     job = partial(analysis.analyze_item, folder=folder, lead=lead, fs=fs, start=began)
     journal = analysis.journal(folder, lead, fs, began, resume)
-    if len(batch.expand(records)) == 1 and not scheduler:
+    items = batch.expand(records)
+    for item in items:
+        refuse_replacing_document(out / f"{item.name}.json")
+    if len(items) == 1 and not scheduler:
         with _stage_bar() as progress:
             outcomes = run_each(partial(job, progress=progress), records, "", journal=journal)
     else:
