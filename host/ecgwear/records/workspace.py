@@ -78,7 +78,9 @@ class Workspace:
 
     def rate(self, place: Place, name: str, column: int, columns: int) -> float | None:
         def number(pattern: str) -> float:
-            found = re.match(r"\d+(\.\d*)?(?=\s*(hz)?$)", fold(str(self._value(pattern, *at))))
+            found = re.match(
+                r"\d+(\.\d*)?(e-\d+)?(?=\s*(hz)?$)", fold(str(self._value(pattern, *at)))
+            )
             return float(found[0]) if found else 0
 
         at = (place, column, columns)
@@ -88,7 +90,7 @@ class Workspace:
         # Biopac gives an interval between samples, and its unit.
         isi_s = number("isi") * _SECONDS.get(fold(str(self._value("isiunits", *at))), 0)
         period_s = isi_s or number(_PERIOD)
-        rates = (round(1 / period_s, 6) if period_s else 0, number(_PERHAPS_RATE))
+        rates = (round(1 / period_s, 3) if period_s else 0, number(_PERHAPS_RATE))
         return next((fs for fs in rates if _LIKELY_HZ[0] <= fs <= _LIKELY_HZ[1]), None)
 
     def mv_per_unit(self, place: Place, name: str, column: int, columns: int) -> float | None:

@@ -37,7 +37,7 @@ FLAT = {
     "a time vector": ({"t": TIMES, "y": MV}, "y", "adu"),
     "milliseconds": ({"time_ms": TIMES * 1000, "n": np.arange(1000), "y": MV}, "y", "adu"),
     "a column of times": ({"data": np.c_[TIMES, MV]}, "data 1", "adu"),
-    "a period": ({"sig": MV, "dt": 0.004}, "sig", "adu"),
+    "a period": ({"sig": MV, "dt": np.float32(0.004)}, "sig", "adu"),
     "beats beside it": ({"sig": MV, "r": np.arange(20) * 7 % 13, "fs": FS}, "sig", "adu"),
     "a rate each": ({"ppg": OTHER, "ppg_fs": 64, "ecg": MV, "fs_ecg": FS}, "ecg", "adu"),
     "Biopac": (
