@@ -9,6 +9,8 @@ from ecgwear.records.recording import UNCALIBRATED
 
 _LEAD = r"(mod\.?)?(ml|d)?(i{1,3})|av[rlf]|(mod\.?)?v[1-9xyz]?r?|mcl\d?|(cm|cc|cs|ml|d)\d"
 _ECG = re.compile(rf".*(?<![a-z])e[ck]g.*|electrocardio.*|(lead ?)?({_LEAD})(-v\d)?|lead ?\d+")
+ELECTRODE_PAIR = r"(la|ll|ra|vx)[-_ ](la|ll|ra|rl)"
+_MAKERS = rf"{ELECTRODE_PAIR}|100[a-d]"  # Shimmer's leads, and Biopac's amplifiers
 _DERIVED = re.compile(r"\b(hr|hrv|rr|bpm|rate|quality|status|peaks?|time\w*|labels?)\b")
 _OTHER = re.compile(
     r"\b(e[emo]g|eda|gsr|ppg|bvp|pleth|resp\w*|abp|art|bp|pap|cvp|icp|co2|s[ap]o2|temp\w*|acc\w*"
@@ -17,8 +19,8 @@ _OTHER = re.compile(
 )
 _MV_PER_UNIT = {
     **dict.fromkeys(("v", "volt", "volts"), 1e3),
-    **dict.fromkeys(("mv", "millivolt", "millivolts"), 1.0),
-    **dict.fromkeys(("uv", "\u03bcv", "microvolt", "microvolts"), 1e-3),
+    **dict.fromkeys(("mv", "mvolts", "millivolt", "millivolts", "\u043c\u0432"), 1.0),
+    **dict.fromkeys(("uv", "\u03bcv", "microvolt", "microvolts", "\u043c\u043a\u0432"), 1e-3),
     # The micro sign of DOS, double UTF-8, Shift JIS, GBK and Korean, as cp1252 and `fold` leave it.
     **dict.fromkeys(("\xe6v", "\xe2\u03bcv", "\u0192\xeav", "\xa6\xecv", "\xa5\xecv"), 1e-3),
     **dict.fromkeys(("nv", "nanovolt", "nanovolts"), 1e-6),
@@ -28,6 +30,12 @@ _MV_PER_UNIT = {
 def fold(text: str) -> str:
     """Text without its differences of case, width and spacing."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def as_ascii(text: str) -> str:
+    """A name or a unit as a header can hold it."""
+    plain = unicodedata.normalize("NFKD", text).replace("\u03bc", "u")
+    return "".join(c for c in plain if " " <= c <= "~")
 
 
 def mv_per_unit(units: str) -> float | None:
@@ -45,8 +53,8 @@ def is_ecg(name: str) -> bool:
 
 def lead_name(heading: str) -> str:
     """`heading` if it is only the name of a lead. A longer one may hold a person's name."""
-    bare = re.fullmatch(rf"(e[ck]g)? ?(lead|ch)? ?({_LEAD}|\d\d?)?", _words(heading))
-    return heading if bare and is_ecg(heading) else ""
+    bare = re.fullmatch(rf"(e[ck]g)? ?(lead|ch)? ?({_LEAD}|\d\d?|{_MAKERS})?", _words(heading))
+    return heading if bare and (is_ecg(heading) or heading.isdecimal()) else ""
 
 
 def _is_something_else(name: str) -> bool:
@@ -69,7 +77,7 @@ def choose_lead(
         folded, text = [fold(name) for name in names], fold(str(wanted))
         if isinstance(wanted, str) and text in folded:
             return folded.index(text)
-        if text.isdecimal() and int(text) < len(names):
+        if text.isdecimal() and len(text) < 9 and int(text) < len(names):
             return int(text)
         raise EcgwearError(f"{source} has no lead {wanted}. Give --lead one of: {listing}.")
     for number, name in enumerate(names):

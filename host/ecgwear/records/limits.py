@@ -26,6 +26,9 @@ MAX_DOCUMENT_BYTES = 4 * 10**9
 MAX_LINE_CHARACTERS = 2**20
 """For a row of a table or a line of a header. Samples all on one line are not a row."""
 
+MAX_RUN_ON_BYTES = 500 * 10**6
+"""For samples all on one line, as a serial log without newlines has them: 4 days at 360 Hz."""
+
 MAX_COLUMNS = 16_384
 """A table's columns, or the signals or arrays in a file: as many as a spreadsheet has."""
 

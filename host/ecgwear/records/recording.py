@@ -16,6 +16,8 @@ from ecgwear.records.limits import MAX_SAMPLES, check_rate
 
 _WILD = 50  # times the range of nearly all the signal
 
+_QRS_MV = (0.02, 30)  # a fetus's through the abdomen is larger, and a paced beat's smaller
+
 INVALID = -events.MISSING
 """The 16-bit sample that marks a gap, in WFDB files and on the board alike."""
 
@@ -72,6 +74,27 @@ def check_length(source: str, total: int, present: int | None = None) -> None:
         raise EcgwearError(
             f"{source} spans {total:,} samples but holds only {present:,}. "
             "Split it at its long gaps, or check its header and time stamps."
+        )
+
+
+def check_amplitude(source: str, recording: Recording) -> None:
+    """Warn if most of a signal in mV is far too large or too small to be an ECG's."""
+    if recording.units != "mV" or len(recording.signal) < 2:
+        return
+    width = round(np.clip(2 * recording.fs, 2, len(recording.signal)))  # nearly all 2 s have a beat
+    firsts = np.linspace(0, len(recording.signal) - width, 50).astype(int)
+    stretches = (recording.signal[first : first + width] for first in firsts)
+    spans = [
+        span for each in stretches if (span := np.fmax.reduce(each) - np.fmin.reduce(each)) > 0
+    ]
+    if not spans:
+        return
+    small, large = np.percentile(spans, (25, 75), method="nearest")
+    if large < _QRS_MV[0] or small > _QRS_MV[1]:
+        rounded = float(f"{large:.1g}")
+        warn(
+            f"{source} swings by about {rounded:,.12g} mV, which is no ECG's amplitude. Check its "
+            "units and gain. Beats are found all the same, but their heights will be wrong."
         )
 
 
@@ -156,7 +179,7 @@ def digitize(signal: NDArray[np.float64], gain: float | None = None, baseline: i
     if gain is None or max(abs(low * gain + baseline), abs(high * gain + baseline)) > 32767.49:
         if (tamed := _without_outliers(signal, high - low)) is not None:
             return digitize(tamed, gain, baseline)
-        gain = 2.0 ** np.floor(np.log2(16384 / (high - low))) if high > low else 1.0
+        gain = 2.0 ** np.floor(np.log2(16384 / max(high - low, 1e-290))) if high > low else 1.0
         baseline = -round((low + high) / 2 * gain)
     samples = np.empty(len(signal), np.int16)
     for start in range(0, len(signal), step := 1 << 14):  # pieces that stay in the cache

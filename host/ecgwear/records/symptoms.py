@@ -1,11 +1,15 @@
 """The wearer's marks, wherever they were made: on the board, on a phone or in the live view."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from ecgwear.protocol.diary import UNNAMED_SYMPTOM
 from ecgwear.records.annotations import COMMENT, Mark, symptom_notes
 from ecgwear.records.places import stem_of
 from ecgwear.records.recording import Recording
+
+_NOTE = re.compile(rf"(?:^|; ){UNNAMED_SYMPTOM}(?::\s*(.*))?$", re.IGNORECASE)
 
 
 def symptoms_of(path: Path, recording: Recording) -> dict[int, str]:
@@ -26,6 +30,17 @@ def within(symptoms: Mapping[int, str], first: int, length: int) -> dict[int, st
         for index, text in symptoms.items()
         if index >= first
     }
+
+
+def as_note(symptom: str) -> str:
+    """Its text among other annotations, in a table or in EDF, as the phone app writes it."""
+    return symptom if symptom == UNNAMED_SYMPTOM else f"{UNNAMED_SYMPTOM}: {symptom}"
+
+
+def from_note(text: str) -> str | None:
+    """The symptom that `text` is, or ends in after a semicolon."""
+    found = _NOTE.search(text)
+    return (found[1] or UNNAMED_SYMPTOM) if found else None
 
 
 def comments(symptoms: Mapping[int, str]) -> list[Mark]:

@@ -45,7 +45,7 @@ def fit(times_s: _Floats, expected_fs: float | None = None) -> Timebase:
     """`expected_fs` only settles whether close stamps are bursts, or runs between gaps."""
     steps_s = np.diff(times_s)
     period_s = rough_period(times_s)
-    if period_s <= 0:
+    if not period_s > 1e-100:
         raise UnusableTimesError("do not advance")
     # Stamps that are otherwise even go back only where rows are repeated or out of order.
     even = np.mean(np.abs(steps_s[:100_000] / period_s - 1) < 0.4) > 0.99
@@ -128,7 +128,7 @@ def _gaps_in_loose(times_s: _Floats, steps_s: _Floats, period_s: float) -> _Gaps
         return float(np.min(times_s[start:stop] - np.arange(start, stop) * period_s))
 
     rows, gaps_s = [0], []
-    for row in suspects:
+    for row in suspects.tolist():
         before_s = least_late_s(max(rows[-1], row - window), row)
         # A backlog of any length arrives at once.
         stop = max(row + window, np.searchsorted(times_s, times_s[row] + LONGEST_STALL_S))

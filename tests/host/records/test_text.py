@@ -7,31 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgwear import EcgwearError, EcgwearWarning, read
-from ecgwear.records.text import rows
+from ecgwear.records.text import rows, run_on
+from tests.tables import COUNTS, MV, lines
 
 pytestmark = pytest.mark.filterwarnings("error::ecgwear.EcgwearWarning")
 
-COUNTS = np.rint(500 + 90 * np.sin(np.arange(1500) / 7)).astype(int)
-MV = (COUNTS - 500) / 200
-
-
-def lines(pattern, fs=250):
-    return "".join(
-        pattern.format(n=n, s=n / fs, ms=n * 1000 / fs, mv=mv, uv=mv * 1000, count=count) + "\n"
-        for n, (mv, count) in enumerate(zip(MV, COUNTS, strict=True))
-    )
-
-
 CLEAN = "time [s],ecg [mV]\n" + lines("{s:.3f},{mv:.3f}")
-
-
-@pytest.fixture
-def load(tmp_path):
-    def write_and_read(text, encoding="utf-8", name="a.csv", **options):
-        (tmp_path / name).write_bytes(text.encode(encoding))
-        return read(tmp_path / name, **options)
-
-    return write_and_read
 
 
 def european(text):
@@ -42,6 +23,11 @@ SAME = {
     "semicolons": european(CLEAN),
     "tabs and commas": european(CLEAN).replace(";", "\t"),
     "quoted commas": '"' + european(CLEAN).replace(";", '","').replace("\n", '"\n"')[:-1],
+    "points in the times only": "time [s];ecg [mV]\n"
+    + lines("{s:.3f};{mv:.3f}").replace(";0.", ";0,").replace(";-0.", ";-0,"),
+    "a rate with an exponent": "Sample rate,2.5e+02\necg [mV]\n" + lines("{mv}"),
+    "grouped nanoseconds": "time,ecg [mV]\n"
+    + "".join(f'"{10**18 + n * 4_000_000:,}",{mv}\n' for n, mv in enumerate(MV)),
     "titles": "Study 12, visit 3\n2024\n\n" + CLEAN,
     "blank rows": CLEAN.replace("\n", "\n\n", 9).replace("\n2.", "\n,\n2.") + "\n,\n",
     "case": CLEAN.upper(),
@@ -104,7 +90,8 @@ def test_encodings(load, encoding):
     ids=lambda value: repr(value)[:24],
 )
 def test_serial_logs_and_their_lead_off_marks(load, text, fs, monkeypatch):
-    monkeypatch.setattr(rows, "_BLOCK_CHARACTERS", 1001)
+    for module in rows, run_on:
+        monkeypatch.setattr(module, "_BLOCK_CHARACTERS", 1001)
     found = load(text, fs=fs)
     assert (found.fs, found.units, found.gain) == (250, "adu", 1)
     np.testing.assert_array_equal(found.signal, COUNTS)
@@ -221,3 +208,168 @@ def test_opensignals_counts_become_millivolts_and_lost_frames_gaps(load):
     expected = (COUNTS / 1024 - 0.5) * 3.3 / 1100 * 1000
     expected[30:35] = np.nan
     np.testing.assert_allclose(load(header + body).signal, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "row", ["#VALUE!,0.000", "#WERT!,0", ",0.000", "oops,0.000", "\x02\x01,0.000", "nan,0"]
+)
+def test_a_bad_first_stamp_loses_neither_the_heading_nor_its_sample(load, row):
+    found = load(CLEAN.replace("0.000,0.000", row))
+    assert (found.fs, found.lead, found.units) == (250, "ecg", "mV")
+    np.testing.assert_allclose(found.signal[-1499:], MV[1:], atol=1e-12)
+    assert len(found.signal) == 1500 or row[0] == "o"
+
+
+@pytest.mark.parametrize("at", range(5))
+@pytest.mark.parametrize("bad", ["{},#DIV/0!", "{},x", "#N/A,#N/A", "ERR,ERR", "Ready", "17"])
+def test_a_bad_row_among_the_first_costs_only_itself(load, at, bad):
+    heading, *text = CLEAN.splitlines()
+    text[at] = bad.format(at / 250)
+    with warnings.catch_warnings(action="ignore"):
+        found = load("\n".join([heading, *text, ""]))
+    assert (found.fs, found.lead, found.units) == (250, "ecg", "mV")
+    assert len(found.signal) in (1499, 1500) and np.isfinite(found.signal).sum() == 1499
+    np.testing.assert_allclose(found.signal[-1495:], MV[5:], atol=1e-12)
+
+
+@pytest.mark.parametrize("at", [0, 2, 700])
+def test_a_spreadsheets_error_in_one_column_is_a_gap(load, at):
+    cells = [f"{mv}" for mv in MV]
+    cells[at] = "#VALUE!"
+    with pytest.warns(EcgwearWarning, match=f"read as a gap .from line {at + 2}"):
+        found = load("\n".join(["ecg [mV]", *cells, ""]), fs=250)
+    assert found.units == "mV"
+    np.testing.assert_array_equal(found.signal, np.where(np.arange(1500) == at, np.nan, MV))
+
+
+@pytest.mark.parametrize("first", ["34", "0", "99999999999999"])
+def test_a_first_stamp_that_was_cut_makes_no_gap(load, first):
+    text = lines("17000000{ms:05.0f},{count}").replace("1700000000000", first)
+    with pytest.warns(EcgwearWarning, match="first time stamp"):
+        found = load("time,ecg\n" + text)
+    assert (found.fs, found.dating.text()) == (250, "2023-11-14T22:13:20.000+00:00")
+    np.testing.assert_array_equal(found.signal, COUNTS)
+
+
+@pytest.mark.parametrize(
+    ("text", "signal", "lead"),
+    [
+        ("0\n" + lines("{count}"), COUNTS, None),
+        ("0\n" + lines("{mv}"), MV, None),
+        ("My data\n0\n" + lines("{count}"), COUNTS, None),
+        (",0\n" + lines("{n},{mv}"), MV, None),
+        ("0,1\n" + lines("{s},{count}"), COUNTS, None),
+        ("0,1,2\n" + lines("{count},{mv},{count}"), MV, "1"),
+        ("1,2,3\n" + lines("{count},{mv},{count}"), MV, "2"),
+        ("time,1,2,3\n" + lines("{s},{mv},{count},{count}"), MV, "1"),
+        (lines("{uv:.0f}"), 1000 * MV, None),
+        (lines("{mv:g}"), MV, None),
+        (lines("{n},{uv:.0f}").replace("0,0", "0,1", 1), [1, *1000 * MV[1:]], None),
+    ],
+    ids=lambda value: repr(value)[:24],
+)
+def test_numbers_as_headings_are_no_samples_but_a_first_zero_is(load, text, signal, lead):
+    np.testing.assert_allclose(load(text, fs=250, lead=lead).signal, signal, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1500\n" + lines("{count}"),
+        "ecg\n1500\n" + lines("{count}"),
+        "1772353815\n250\n" + lines("{count}"),
+        "time,ecg\n,1500\n" + lines("{s},{count}"),
+        "time,ecg\n1500,1500\n" + lines("{s},{count}"),
+        "study,7,2026-03-01," + lines("{count}").replace("\n", ","),
+        "1500 " + lines("{count}").replace("\n", " "),
+    ],
+    ids=lambda value: repr(value)[:24],
+)
+def test_counts_and_settings_above_the_samples_are_skipped(load, text):
+    with pytest.warns(EcgwearWarning, match="skipped"):
+        np.testing.assert_array_equal(load(text, fs=250).signal, COUNTS)
+
+
+@pytest.mark.parametrize("title", ["250,Hz", "3,1500,250", "Rate,250"])
+def test_a_row_of_settings_is_a_title(load, title):
+    np.testing.assert_array_equal(load(f"{title}\n" + lines("{s},{count}")).signal, COUNTS)
+
+
+@pytest.mark.parametrize(("pattern", "shown"), [("{uv:.0f}", "900"), ("{mv}e-3", "0.0009")])
+def test_an_amplitude_that_no_ecg_has_is_doubted(load, pattern, shown):
+    with pytest.warns(EcgwearWarning, match=f"about {shown} mV, which is no ECG's"):
+        assert load("ecg [mV]\n" + lines(pattern), fs=250).units == "mV"
+
+
+def test_rails_and_flat_lines_are_no_reason_to_doubt_the_units(load):
+    load("ecg [mV]\n" + lines("{mv}") + "32\n-32\n" * 700, fs=250)
+    load("ecg [mV]\n" + "0.5\n" * 3000 + lines("{mv}"), fs=250)
+
+
+@pytest.mark.parametrize(
+    "line", ["Sample rate: 1,000 Hz", "Sampling interval: 1 ms", "0.001 s/sample", "fs=1kHz"]
+)
+def test_other_ways_to_state_a_rate(load, line):
+    assert load(f"QT interval: 400 ms\n{line}\n" + lines("{mv}")).fs == 1000
+
+
+@pytest.mark.parametrize("cell", ["{:,.1f}", "{:,}", '"{:,}"'])
+def test_one_column_with_its_thousands_grouped(load, cell):
+    counts = np.concatenate([2 * COUNTS[:100], 3 * COUNTS[100:]])
+    found = load("".join(f"{cell.format(count)}\n" for count in counts), fs=250)
+    np.testing.assert_array_equal(found.signal, counts)
+
+
+def _packets(row):
+    return "".join(
+        row.format(1772353815 + (n + 20) / 250, COUNTS[n : n + 20].tolist()) + "\n"
+        for n in range(0, 1500, 20)
+        if not 600 <= n < 700
+    )
+
+
+@pytest.mark.parametrize("fs", [None, 250])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "timestamp,ecg\n" + _packets('{},"{}"'),
+        "timestamp,ecg\n" + _packets("{},{}"),
+        "timestamp;ecg\n" + _packets("{};{}").replace("[", "").replace("]", ""),
+        "timestamp,ecg\n" + _packets("{},{}").replace(", ", "\n,").translate({91: "", 93: ""}),
+        "timestamp,ecg\n"
+        + "".join(
+            f"{1772353815 + n // 20 * 0.08 + n % 20 * (2e-5 + n % 3 * 1e-7):.6f},{count}\n"
+            for n, count in enumerate(COUNTS)
+            if not 600 <= n < 700
+        ),
+    ],
+    ids=["quoted lists", "lists", "bare lists", "a stamp a packet", "a stamp a row"],
+)
+def test_a_log_of_packets_keeps_its_rate_and_its_dropout(load, text, fs):
+    found = load(text, fs=fs)
+    assert (found.fs, found.lead) == (250, "ecg")
+    lost = np.arange(1500) // 100 == 6
+    np.testing.assert_array_equal(found.signal, np.where(lost, np.nan, COUNTS))
+
+
+def test_text_for_a_lead_that_is_off_at_the_start_is_a_gap(load):
+    heading, *text = CLEAN.splitlines()
+    text[:50] = [f"{n / 250},off" for n in range(50)]
+    with pytest.warns(EcgwearWarning, match="50 lines with an unreadable sample"):
+        found = load("\n".join([heading, *text, ""]))
+    assert (found.units, len(found.signal), np.isnan(found.signal).sum()) == ("mV", 1500, 50)
+
+
+def test_unix_times_in_whole_seconds_need_no_heading(load):
+    found = load("".join(f"{1772353815 + n // 250},{count}\n" for n, count in enumerate(COUNTS)))
+    assert (found.fs, len(found.signal), found.start.year) == (250, 1500, 2026)
+
+
+def test_a_boards_own_clock_is_preferred_to_the_times_of_arrival(load):
+    rows = (
+        f"{1772353815 + n // 20 * 0.08 + n % 20 * 2e-5:.6f},{4 * n},{count}\n"
+        for n, count in enumerate(COUNTS)
+        if n != 707
+    )
+    found = load("time,millis,ecg\n" + "".join(rows))
+    assert (np.flatnonzero(np.isnan(found.signal)).tolist(), found.start.year) == ([707], 2026)

@@ -1,31 +1,32 @@
-"""The wearer's marks, in a table that the phone app shared."""
+"""The wearer's marks, in a table that the phone app shared or `convert` wrote."""
 
-import re
 from collections.abc import Iterator
-from itertools import islice
 from typing import TextIO
 
 from ecgwear.protocol.diary import UNNAMED_SYMPTOM
 from ecgwear.records.leads import fold
-from ecgwear.records.text import cells
+from ecgwear.records.symptoms import from_note
 from ecgwear.records.text.layout import Layout
+from ecgwear.records.text.rows import blocks
 
-_MARK = re.compile(rf"{UNNAMED_SYMPTOM}(?::\s*(.*))?", re.IGNORECASE)
 
-
-def is_phones(layout: Layout) -> bool:
-    """Its columns are the seconds since the start that it states, the lead, and the marks."""
+def marks_column(layout: Layout) -> int | None:
+    """Such a table has the seconds since its start, the lead, and the marks."""
     columns = [(fold(column.name), fold(column.units)) for column in layout.columns]
-    return columns[:1] == [("time", "s")] and ("mark", "") in columns[2:]
+    marks = (n for n, column in enumerate(columns) if column in (("mark", ""), ("annotation", "")))
+    return next((n for n in marks if n > 1), None) if columns[:1] == [("time", "s")] else None
 
 
-def read_marks(file: TextIO, layout: Layout) -> Iterator[tuple[float, str]]:
+def read_marks(
+    source: str, file: TextIO, layout: Layout, column: int
+) -> Iterator[tuple[float, str]]:
     """The time and the text of each."""
-    column = [fold(column.name) for column in layout.columns].index("mark")
     file.seek(0)
-    for line in islice(file, layout.first_line, None):
-        if UNNAMED_SYMPTOM.lower() in line.lower():
-            row = layout.row(line.rstrip("\n"))
-            at_s = cells.number(row[0], layout.decimal_comma)
-            if at_s is not None and (mark := _MARK.fullmatch("".join(row[column : column + 1]))):
-                yield at_s, mark[1] or UNNAMED_SYMPTOM
+    word = UNNAMED_SYMPTOM.lower()
+    marked = (text for text in blocks(source, file) if word in text.lower())
+    for row in (
+        layout.row(each) for text in marked for each in text.split("\n") if word in each.lower()
+    ):
+        at_s = layout.number(row[0], 0)
+        if at_s is not None and (symptom := from_note("".join(row[column : column + 1]))):
+            yield at_s, symptom

@@ -1,100 +1,126 @@
 """What the lines above a table say about it. Nothing else in them, such as a name, is kept."""
 
-import json
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, time
 
-from ecgwear.records.dating import find_moment
-from ecgwear.records.leads import fold, is_ecg, lead_name, mv_per_unit
+from ecgwear.records.dating import find_moments, spreadsheet_moment, unix_moment
+from ecgwear.records.leads import fold, lead_name, mv_per_unit
+from ecgwear.records.text import cells
 from ecgwear.records.text.layout import Column
 
 NOT_A_SIGNAL = "digital"
 """The units given to a counter or a digital pin."""
 
-_NUMBER = r"(\d+(?:[.,]\d+)?)"
+_LONGEST_LINE = 1000
+_NUMBER = r"(?<!\d)(\d+(?:[.,]\d+)?(?:e[-+]?\d\d?)?)"
 _NAMED_RATE = re.compile(
     rf"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b|^\W*rate)[^\w]*(?:hz\W*)?{_NUMBER}\s*(k?)"
 )
 _ANY_RATE = re.compile(
-    rf"{_NUMBER}\s*(k?)(?:hz|hertz|\u0433\u0446|\u8d6b\u5179|\u30d8\u30eb\u30c4)"
+    rf"{_NUMBER}\s*(k?)(?:hz|hertz|hercio|\u0433(?:\u0435\u0440)?\u0446|\u8d6b|\u30d8\u30eb\u30c4)"
 )
+_SPAN = r"(?<![\d.])(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\W*?([^\W\d]+)"
+_PERIOD = re.compile(rf"^\W*(?:sampl\w*[ _]?)?(?:interval|period)\W*{_SPAN}|{_SPAN} ?/ ?sample")
 _OTHER_FREQUENCY = re.compile(r"filt|notch|mains|pass|band|line|cut")
 _PERSONAL = re.compile(r"\W*(name|patient|subject|.*birth|dob|geb|.*naiss|.*nacim|.*nascit)")
-
-# The ECG sensor's data sheet: a gain of 1,100, centred in a supply of 3.3 V.
-_BITALINO_SPAN_MV = 3300 / 1100
+_START = re.compile(r"record|start|begin|acqui")
+_OTHER_TIME = re.compile(
+    r"\D*?(export|print|creat|generat|modif|updat|saved|download|report|calibr|durat|elapsed|total"
+    r"|(?<![a-z])(end|stop|finish))"
+)
+_COUNTED = re.compile(r"\D*(?:time|start|date|epoch)\D*(\d{10,19}(?:\.\d+)?|\d{5}[.,]\d{5,})\D*")
+_DATE = re.compile(r"\W*(\w+ )?(dat(e|um|a\b)|fecha)|\W*\d")
+_TIME = re.compile(r"\W*(\w+ )?(time|\w*zeit|heure|h?ora|tijd)")
 
 
 @dataclass(frozen=True)
 class Stated:
-    """`gain` and `baseline` turn the table's counts into `units`."""
+    """What a file says of itself. `gain` and `baseline` turn its counts into `units`.
+
+    `starts` is all that its start could mean, and `dates` the same of a time that may be the start.
+    With `from_start`, the first column counts seconds since then, though not always from 0.
+    With `evenly`, there is a row for each tick of `fs`, which a slower channel may leave empty.
+    `first_line` is given where rows that look like samples are still header.
+    """
 
     fs: float | None = None
     units: str = ""
     lead: str = ""
-    start: datetime | None = None
+    starts: tuple[datetime, ...] = ()
+    dates: tuple[datetime, ...] = ()
+    from_start: bool = False
+    evenly: bool = False
+    first_line: int | None = None
     columns: tuple[Column, ...] = ()
     gain: float | None = None
     baseline: int = 0
     counter_modulus: int | None = None
 
 
-def read_preamble(lines: tuple[str, ...]) -> Stated:
-    for line in lines:
-        if '"sampling rate"' in line.lower() and (stated := _opensignals(line.lower())):
-            return stated
-    fs, units, lead, start = None, "", "", None
+def read_preamble(lines: Sequence[str]) -> Stated:
+    lines = [cells.plain(line[:_LONGEST_LINE]) for line in lines if line.strip()]
+    lines = [line for line in lines if not _PERSONAL.match(fold(line))]
+    fs, units, lead = None, "", ""
     for line in lines:
         text = fold(line)
-        if _PERSONAL.match(text):
-            continue
-        rate = _NAMED_RATE.search(text)
-        if rate or (not fs and not _OTHER_FREQUENCY.search(text)):
-            rate = rate or _ANY_RATE.search(text)
-            fs = float(rate[1].replace(",", ".")) * (1000 if rate[2] else 1) if rate else fs
-        key, *values = (cell.strip(" \"'") for cell in re.split(r"[,;\t:=]", line))
+        if rate := _NAMED_RATE.search(text):
+            fs = _hertz(rate)
+        elif not fs and not _OTHER_FREQUENCY.search(text):
+            fs = _hertz(rate) if (rate := _ANY_RATE.search(text)) else rate_of_period(text)
+        key, *values = (cell.strip(" \"'") for cell in re.split(r"[,;\t:=|]", line))
         value = next((cell for cell in values if cell), "")
         if fold(key).strip("# ") == "lead":
             lead = lead_name(value)
         elif len(line) < 40:
             units = next(filter(mv_per_unit, (value, key)), units)
-        if re.search(r"record|start", text):
-            start = start or find_moment(line)
-    return Stated(fs or None, units, lead, start)
+    return Stated(fs or None, units, lead, *_times(lines))
 
 
-def _opensignals(line: str) -> Stated | None:
-    """The lower-cased JSON line of BITalino's OpenSignals text format."""
-    try:
-        devices = list(json.loads(line[line.index("{") : line.rindex("}") + 1]).values())
-        devices.sort(key=lambda device: device.get("position", 0))
-        columns = []
-        for device in devices:
-            sensors = dict(zip(device["label"], device["sensor"], strict=False))
-            for name in device["column"]:
-                sensor = sensors.get(name, "raw")
-                units = "" if name in sensors else NOT_A_SIGNAL
-                columns.append(Column(str(name if sensor == "raw" else sensor).upper(), units))
-        first = devices[0]
-        fs = float(first["sampling rate"])
-        is_bitalino = str(first.get("device")).startswith("bitalino")
-        bits = dict(zip(columns, first["resolution"], strict=False)) if is_bitalino else {}
-        ecg_bits = next((int(n) for column, n in bits.items() if is_ecg(column.name)), 0)
-        counter_bits = int(bits.get(Column("NSEQ", NOT_A_SIGNAL), 0))
-    except (AttributeError, KeyError, IndexError, TypeError, ValueError):
+def _hertz(found: re.Match[str]) -> float:
+    thousands = found[2] or re.fullmatch(r"[1-9][.,]\d{3}", found[1])
+    return round(float(found[1].replace(",", ".")) * (1000 if thousands else 1), 9)
+
+
+def rate_of_period(text: str) -> float | None:
+    """From folded text such as `interval= 0.004 s` or `4 msec/sample`."""
+    if not (found := _PERIOD.search(text)):
         return None
-    try:
-        start = datetime.strptime(f"{first['date']} {first['time']}", "%Y-%m-%d %H:%M:%S.%f")
-    except (KeyError, ValueError):
-        start = None
-    counts = 0 < ecg_bits <= 24 and not first.get("convertedvalues")
-    return Stated(
-        fs=fs if fs > 0 else None,
-        units="mV" if counts or first.get("convertedvalues") else "",
-        start=start,
-        columns=tuple(columns),
-        gain=2**ecg_bits / _BITALINO_SPAN_MV if counts else None,
-        baseline=2 ** (ecg_bits - 1) if counts else 0,
-        counter_modulus=2**counter_bits if 0 < counter_bits <= 32 else None,
-    )
+    value, units = filter(None, found.groups())
+    period_s = float(value.replace(",", ".")) * (cells.seconds_per_unit(units) or 0)
+    if period_s <= 0:
+        return None
+    # A period such as 1/360 s is written with only a few digits.
+    fs, digits = 1 / period_s, len(re.sub(r"e.*|\D", "", value).lstrip("0"))
+    return round(fs, 0 if abs(round(fs, 0) - fs) < fs * 10.0 ** (1 - max(digits, 4)) / 2 else 6)
+
+
+def _times(lines: list[str]) -> tuple[tuple[datetime, ...], tuple[datetime, ...]]:
+    """The time that is called the start, and the first other one that could be."""
+    lines = [line for line in lines if not _OTHER_TIME.match(fold(line))]
+    # A date and its time may have a line each.
+    dates = [line.rstrip(",;\t\"' ") for line in lines if _DATE.match(fold(line))]
+    times = [found[0] for line in lines if _TIME.match(fold(line)) if (found := _time_in(line))]
+    named = [line for line in lines if _START.search(fold(line))]
+    others = [line for line in lines if _DATE.match(fold(line)) or _TIME.match(fold(line))]
+    paired = [f"{date} {at}" for date in dates[:8] for at in times[:1]]
+    starts = _first_moments(named + [line for line in paired if _START.search(fold(line))])
+    # A birthday under a name that is not known here would be at midnight.
+    return starts, tuple(each for each in _first_moments(others + paired) if each.time() != time())
+
+
+def _time_in(line: str) -> re.Match[str] | None:
+    return re.search(r"\d\d?:\d\d.*", line)
+
+
+def _first_moments(lines: list[str]) -> tuple[datetime, ...]:
+    for line in lines:
+        if moments := find_moments(line, to_the_second=False):
+            return tuple(moments)
+        if not (counted := _COUNTED.fullmatch(fold(line))):
+            continue
+        count = float(counted[1].replace(",", "."))
+        if moment := unix_moment(count) or spreadsheet_moment(count):
+            return (moment,)
+    return ()

@@ -1,5 +1,6 @@
 """Reading the numbers: whole blocks at C speed where they are clean, else cell by cell."""
 
+import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError, warn
+from ecgwear.records.limits import MAX_LINE_CHARACTERS
 from ecgwear.records.recording import check_length
 from ecgwear.records.text import cells
 from ecgwear.records.text.layout import Layout
@@ -16,8 +18,6 @@ from ecgwear.records.text.layout import Layout
 _BLOCK_CHARACTERS = 1 << 20
 _FEWEST_BLANKS_IN_A_GAP = 5
 _SUMMARY = re.compile(r'"?(total|sum|mean|average)', re.IGNORECASE)
-_TOKEN = re.compile(r"[^\s,;\[\]\"]+")
-_TOKEN_WITH_COMMA = re.compile(r"[^\s;\[\]\"]+")
 
 
 @dataclass
@@ -35,11 +35,33 @@ def _warn(source: str, lines: list[int], what: str) -> None:
         warn(f"{source}: {count} {what} (from line {lines[0]}).")
 
 
-def _blocks(file: TextIO) -> Iterator[str]:
+def blocks(source: str, file: TextIO) -> Iterator[str]:
     """Whole lines; a last line without its newline comes alone."""
-    while text := file.read(_BLOCK_CHARACTERS) + file.readline(_BLOCK_CHARACTERS):
+    while text := file.read(_BLOCK_CHARACTERS) + file.readline(MAX_LINE_CHARACTERS):
         whole = text.rfind("\n") + 1
+        if len(text[whole:].strip("\0")) >= MAX_LINE_CHARACTERS:
+            raise _long_line(source)
         yield from filter(None, (text[:whole], text[whole:]))
+
+
+def check_lines(source: str, file: TextIO) -> None:
+    """Look here and there for a line far too long, which reading might meet only after minutes."""
+    if isinstance(file, io.TextIOWrapper):
+        size = file.buffer.seek(0, io.SEEK_END)
+        widest = 4 * MAX_LINE_CHARACTERS
+        for offset in range(0, size - widest, max(size // 64, widest)):
+            file.buffer.seek(offset)
+            data = file.buffer.read(widest)
+            if b"\n" not in data and b"\r" not in data and data.count(0) < widest * 0.9:
+                raise _long_line(source)
+        file.seek(0)
+
+
+def _long_line(source: str) -> EcgwearError:
+    return EcgwearError(
+        f"{source} has a line of over {MAX_LINE_CHARACTERS:,} characters, which is the limit for "
+        "a row. Check that it is the right file, or save it with one sample a line."
+    )
 
 
 def read_columns(
@@ -50,7 +72,7 @@ def read_columns(
         file.readline()
     parts: list[list[NDArray[np.float64]]] = [[] for _ in wanted]
     odd, line, count = _Oddities(), layout.first_line + 1, 0
-    for text in _blocks(file):
+    for text in blocks(source, file):
         lines = layout.tidy(text).removesuffix("\n").split("\n")
         if text.endswith("\n") or not count:
             block = None if clock else _quickly(lines, layout, wanted)
@@ -58,7 +80,7 @@ def read_columns(
                 block = _carefully(lines, line, layout, wanted, clock, odd)
         else:
             block = _carefully(lines, line, layout, wanted, clock, _Oddities())
-            if _is_cut_off(block, [part[-1] for part in parts]):
+            if is_cut_off(block, [part[-1] for part in parts]):
                 break
         if len(block):
             for part, column in zip(parts, block.T, strict=True):
@@ -112,7 +134,7 @@ def _quickly(lines: list[str], layout: Layout, wanted: list[int]) -> NDArray[np.
 def _carefully(
     lines: list[str], first: int, layout: Layout, wanted: list[int], clock: bool, odd: _Oddities
 ) -> NDArray[np.float64]:
-    rows, comma, needed = [], layout.decimal_comma, max(wanted) + 1
+    rows, needed = [], max(wanted) + 1
     for number, line in enumerate(lines, first):
         row = layout.row(line)
         if not any(row) and not (len(row) == 1 and '"' in line):
@@ -125,13 +147,15 @@ def _carefully(
         short = layout.delimiter is None and len(row) < len(layout.columns) and wanted[0] == 0
         row += [""] * (needed - len(row))
         cell = row[wanted[0]]
-        values = [None if short and len(wanted) > 1 else cells.number(cell, comma)]
+        values = [None if short and len(wanted) > 1 else layout.number(cell, wanted[0])]
         if len(wanted) > 1:
             stamp = row[wanted[1]]
-            values.append(cells.clock_s(stamp) if clock else cells.number(stamp, comma))
+            values.append(cells.clock_s(stamp) if clock else layout.number(stamp, wanted[1]))
         if values[0] is None:
-            is_text = not all(map(cells.is_gap, row)) and not layout.is_data(row)
-            if is_text or line.startswith("#") or (layout.serial and not cells.is_gap(cell)):
+            empty = [cells.is_gap(each) or cells.is_error(each) for each in row]
+            is_text = not all(empty) and not layout.is_data(row)
+            is_comment = line.startswith("#") and not empty[0]
+            if is_text or is_comment or (layout.serial and not cells.is_gap(cell)):
                 odd.skipped.append(number)
                 continue
             if not cells.is_gap(cell):
@@ -140,7 +164,7 @@ def _carefully(
     return np.array(rows, np.float64).reshape(-1, len(wanted))
 
 
-def _is_cut_off(last: NDArray[np.float64], before: list[NDArray[np.float64]]) -> bool:
+def is_cut_off(last: NDArray[np.float64], before: list[NDArray[np.float64]]) -> bool:
     """A last line without a newline counts only if it follows on from the lines before it."""
     for value, column in zip(last.ravel(), before, strict=False):
         recent = column[-1000:][np.isfinite(column[-1000:])]
@@ -149,30 +173,3 @@ def _is_cut_off(last: NDArray[np.float64], before: list[NDArray[np.float64]]) ->
         if len(recent) > 20 and abs(value - recent[-1]) > 1.5 * np.abs(np.diff(recent)).max():
             return True
     return False
-
-
-def is_run_on(line: str) -> bool:
-    """Whether a line is a whole recording, as `Serial.print` without a newline writes it."""
-    tokens = _TOKEN.findall(line[:4000])
-    return len(tokens) > 150 and sum(cells.number(t) is not None or t == "!" for t in tokens) > 140
-
-
-def read_run_on(source: str, file: TextIO, first_line: int) -> NDArray[np.float64]:
-    for _ in range(first_line):
-        file.readline()
-    parts, rest, comma, delimiter = [], "", None, None
-    while text := file.read(_BLOCK_CHARACTERS):
-        if comma is None:
-            head = text[:2000]
-            comma = bool(re.search(r"\d,\d+[;\s]+-?\d+,\d", head))
-            delimiter = next((d for d in (";", "\t", "," * (not comma)) if d and d in head), None)
-        text = re.sub(r"\d\d:\d\d:\d\d\.\d+ ->", " ", rest + text)
-        if delimiter:
-            text = re.sub(rf"(?<={delimiter}) *(?={delimiter})", "nan", text)
-        tokens = (_TOKEN_WITH_COMMA if comma else _TOKEN).findall(text)
-        rest = tokens.pop() if tokens and text.endswith(tokens[-1]) else ""
-        rest += delimiter if delimiter and text.endswith(delimiter) else ""
-        parts.append(np.array([cells.number(token, comma) for token in tokens], np.float64))
-        check_length(source, sum(map(len, parts)))
-    last = np.array([cells.number(rest, bool(comma))], np.float64)
-    return np.concatenate(parts if _is_cut_off(last, parts[-1:]) else [*parts, last])
