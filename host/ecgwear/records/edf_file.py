@@ -1,14 +1,15 @@
 """Reading one lead of EDF, EDF+ or BDF (Kemp and Olivan, "European data format 'plus'").
 
-Of the patient and recording fields, only what `header_start` wrote is read. edfio, which writes
+Of the patient and recording fields, only the start is read. edfio, which writes
 our EDF, closes up the breaks of an interrupted recording when it reads one.
 """
 
 import math
 import re
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import date, datetime, time, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -16,18 +17,17 @@ from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.records.dating import Dating
+from ecgwear.records.edf_notes import END_TEXT, GAP_TEXT, Note, read_notes
 from ecgwear.records.frames import Channel
 from ecgwear.records.leads import choose_lead, mv_per_unit
-from ecgwear.records.recording import UNCALIBRATED, Recording, check_length
-
-GAP_TEXT = "Signal gap"
-END_TEXT = "Recording ends"
+from ecgwear.records.recording import UNCALIBRATED, Recording, check_amplitude, check_length
+from ecgwear.records.spelled_dates import YEARS, find_dates
+from ecgwear.records.symptoms import from_note, within
 
 _BLOCK = 256
 _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
-_TIMED = rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?\x14"
-_OUR_MARKS = re.compile(_TIMED + f"({GAP_TEXT}|{END_TEXT})\x14".encode())
+_UNKNOWN_DAY = date(1985, 1, 1)
 _OUR_CLOCK = re.compile(rb" ecgwear([-+]\d{1,3})ms(?: UTC([-+](?:[01]\d|2[0-3])[0-5]\d))? *$")
 
 
@@ -60,20 +60,31 @@ def read_edf(path: Path, lead: str | int | None) -> Recording:
         raise EcgwearError(f"{path} has a damaged EDF header. Export or copy it again.") from error
 
 
+def annotations_in(path: Path) -> list[Note]:
+    """Those of a file that `read_edf` has read, but for the ones that stand for gaps."""
+    head, signals = _read_header(path)
+    channels = _annotation_channels(signals)
+    records = _records_to_read(channels[0], head) if channels else 0
+    return [n for n in read_notes(channels, records)[1] if n.text not in (GAP_TEXT, END_TEXT)]
+
+
+def _annotation_channels(signals: list[_Signal]) -> list[Channel]:
+    return [signal.channel for signal in signals if signal.label in _ANNOTATION_LABELS]
+
+
 def _read(path: Path, lead: str | int | None) -> Recording:
     head, everything = _read_header(path)
     signals = [signal for signal in everything if signal.label not in _ANNOTATION_LABELS]
-    notes = next((s.channel for s in everything if s.label in _ANNOTATION_LABELS), None)
     labels, units = [signal.label for signal in signals], [signal.units for signal in signals]
     signal = signals[choose_lead(path.name, labels, lead, units)]
     channel = signal.channel
-    records = _count_records(channel, int(head[236:244]))
+    records = _count_records(channel, head)
     fs = round(channel.width / float(head[244:252].replace(b",", b".")), 9)
     low, high, digital_low, digital_high = (float(x.replace(",", ".")) for x in signal.limits)
     scale = mv_per_unit(signal.units)
     gain = (digital_high - digital_low) / (high - low) / (scale or 1.0)
     baseline = digital_low - low * (scale or 1.0) * gain
-    if not (0 < fs < math.inf and gain and math.isfinite(baseline)):
+    if not (0 < fs < math.inf and 1e-100 < abs(gain) < 1e100 and math.isfinite(baseline)):
         raise ValueError
 
     check_length(path.name, records * channel.width)
@@ -81,11 +92,14 @@ def _read(path: Path, lead: str | int | None) -> Recording:
     for block in channel.blocks(records):
         values[position : position + len(block)] = (block - baseline) / gain
         position += len(block)
-    if notes:
-        interrupted = head[192:197] in (b"EDF+D", b"BDF+D")
-        values = _with_gaps(values, fs, notes, records, interrupted)
+    onsets_s, notes = read_notes(_annotation_channels(everything), records)
+    if head[192:197] in (b"EDF+D", b"BDF+D") and len(signals) < len(everything):
+        values = _spread(path, values.reshape(records, -1), fs, onsets_s)
+    values = _without_filling(values, fs, notes, channel.width)
+    symptoms = {round(n.onset_s * fs): text for n in notes if (text := from_note(n.text))}
+    start = _start(path, head, onsets_s[0] if onsets_s else 0)
     whole = gain > 0 and abs(baseline - round(baseline)) < 0.01
-    return Recording(
+    recording = Recording(
         name=path.stem,
         signal=values,
         fs=fs,
@@ -93,8 +107,11 @@ def _read(path: Path, lead: str | int | None) -> Recording:
         units="mV" if scale else signal.units or UNCALIBRATED,
         gain=gain if whole else None,
         baseline=round(baseline) if whole else 0,
-        dating=Dating(start) if (start := _start(head, notes)) else None,
+        dating=Dating(start) if start else None,
+        symptoms=within(symptoms, 0, len(values)),
     )
+    check_amplitude(path.name, recording)
+    return recording
 
 
 def _read_header(path: Path) -> tuple[bytes, list[_Signal]]:
@@ -123,70 +140,77 @@ def _read_header(path: Path) -> tuple[bytes, list[_Signal]]:
     ]
 
 
-def _count_records(channel: Channel, claimed: int) -> int:
+def _records_to_read(channel: Channel, head: bytes) -> int:
     """A recorder that was never stopped claims -1."""
-    present = channel.frames_present()
-    if not present:
-        raise EcgwearError(f"{channel.path} is empty or truncated. Export or copy it again.")
-    if present < claimed:
-        warn(
-            f"{channel.path.name} is truncated: it holds {present:,} of the {claimed:,} data "
-            "records that its header claims. Only those are read."
-        )
+    present, claimed = channel.frames_present(), int(head[236:244])
     return min(present, claimed) if claimed > 0 else present
 
 
-def _annotation_bytes(notes: Channel, records: int) -> Iterator[bytes]:
-    size = notes.fmt // 8
-    with notes.path.open("rb") as file:
-        for record in range(records):
-            file.seek(notes.offset + (record * notes.frame + notes.first) * size)
-            yield file.read(notes.width * size)
+def _count_records(channel: Channel, head: bytes) -> int:
+    records, claimed = _records_to_read(channel, head), int(head[236:244])
+    if not records:
+        raise EcgwearError(f"{channel.path} is empty or truncated. Export or copy it again.")
+    if records < claimed:
+        warn(
+            f"{channel.path.name} is truncated: it holds {records:,} of the {claimed:,} data "
+            "records that its header claims. Only those are read."
+        )
+    return records
 
 
-def _with_gaps(
-    values: NDArray[np.float64], fs: float, notes: Channel, records: int, interrupted: bool
+def _spread(
+    path: Path, records: NDArray[np.float64], fs: float, onsets_s: list[float]
 ) -> NDArray[np.float64]:
-    """Put each data record at its own time, and take out what `convert` had to fill in."""
-    width, onsets_s, marks = len(values) // records, [], []
-    for text in _annotation_bytes(notes, records):
-        marks += _OUR_MARKS.findall(text)
-        if onset := re.match(_TIMED, text):
-            onsets_s.append(float(onset[1]))
-    origin_s = onsets_s[0] if onsets_s else 0.0
-    if interrupted:
-        starts = [round((onset_s - origin_s) * fs) for onset_s in onsets_s]
-        if len(starts) < records or np.any(np.diff(starts) < width - 1):
-            raise EcgwearError(f"{notes.path} has data records out of order. Export it again.")
-        check_length(notes.path.name, starts[-1] + width, len(values))
-        spread = np.full(starts[-1] + width, np.nan)
-        for start, record in zip(starts, values.reshape(records, width), strict=True):
-            spread[start : start + width] = record
-        values = spread
-    for onset_s, duration_s, text in marks:
-        start = max(0, round((float(onset_s) - origin_s) * fs))
-        if text.decode() == GAP_TEXT:
-            values[start : start + round(float(duration_s or 0) * fs)] = np.nan
-        elif start > len(values) - width:
+    """Put each data record of an interrupted recording at its own time."""
+    starts, width = [round((at_s - onsets_s[0]) * fs) for at_s in onsets_s], records.shape[1]
+    if len(starts) < len(records) or any(b - a < width - 1 for a, b in pairwise(starts)):
+        raise EcgwearError(f"{path} has data records out of order. Export it again.")
+    check_length(path.name, starts[-1] + width, records.size)
+    spread = np.full(starts[-1] + width, np.nan)
+    for start, record in zip(starts, records, strict=True):
+        spread[start : start + width] = record
+    return spread
+
+
+def _without_filling(
+    values: NDArray[np.float64], fs: float, notes: list[Note], width: int
+) -> NDArray[np.float64]:
+    """Take out what `convert` had to fill in: gaps, and the end of the last data record."""
+    for note in notes:
+        start = max(0, round(note.onset_s * fs))
+        if note.text == GAP_TEXT:
+            values[start : start + round((note.duration_s or 0) * fs)] = np.nan
+        elif note.text == END_TEXT and start > max(0, len(values) - width):
             values = values[:start]
     return values
 
 
-def _start(head: bytes, notes: Channel | None) -> datetime | None:
+def _day(head: bytes) -> date | None:
+    """EDF+ repeats the date in the recording field, where it has its century and a month's name."""
+    if told := re.match(r"startdate (\S+)", head[88:168].decode("latin-1"), re.IGNORECASE):
+        for _, days, ordered in find_dates(told[1]):
+            if ordered and days[0] != _UNKNOWN_DAY:
+                return days[0]
+    with suppress(ValueError):
+        day, month, year = map(int, re.findall(rb"\d\d?", head[168:176]))
+        return date(year + (1900 if year >= 85 else 2000), month, day)
+    return None
+
+
+def _start(path: Path, head: bytes, onset_s: float) -> datetime | None:
     """The header has whole seconds, and the first data record's onset the rest."""
-    onset = re.match(_TIMED, next(_annotation_bytes(notes, 1))) if notes else None
-    ours = _OUR_CLOCK.search(head[88:168])
-    try:  # dd.mm.yyhh.mm.ss
-        day, month, year, hour, minute, second = (
-            int(head[at : at + 2]) for at in (168, 171, 174, 176, 179, 182)
-        )
-        start = datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
-        if (day, month, year) == (1, 1, 85):  # the standard's "unknown"
-            return None
-        start += timedelta(seconds=float(onset[1]) if onset else 0)
-    except (ValueError, OverflowError):
+    day, start = _day(head), None
+    if day == _UNKNOWN_DAY:
         return None
-    if not ours:
+    with suppress(OverflowError, ValueError):
+        hour, minute, second = map(int, re.findall(rb"\d\d?", head[176:184]))
+        if day and second <= 60:
+            start = datetime.combine(day, time(hour, minute)) + timedelta(seconds=second + onset_s)
+    if not start or start.year not in YEARS:
+        if re.search(rb"[1-9]", head[168:176]):  # else it was blanked on purpose
+            warn(f"{path.name} has a start that is no date and time. Give one with --start.")
+        return None
+    if not (ours := _OUR_CLOCK.search(head[88:168])):
         return start
     zone = datetime.strptime(ours[2].decode(), "%z").tzinfo if ours[2] else None
     return start.replace(tzinfo=zone) + timedelta(milliseconds=int(ours[1]))

@@ -1,48 +1,42 @@
 """Writing a recording as WFDB, EDF+ or CSV."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
-from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 
-from ecgwear.errors import EcgwearError, warn
+from ecgwear.errors import EcgwearError
 from ecgwear.records import finding_files, places, suffixes
-from ecgwear.records.annotations import Mark, read_annotations, write_annotations
+from ecgwear.records.annotations import COMMENT, Mark, read_annotations, write_annotations
 from ecgwear.records.card import is_card_file, read_findings
 from ecgwear.records.clock_file import write_clock
 from ecgwear.records.dating import starting_at
-from ecgwear.records.edf_file import END_TEXT, GAP_TEXT, header_start
+from ecgwear.records.edf_file import annotations_in, is_edf_file
+from ecgwear.records.edf_notes import Note, as_mark, mark_text
+from ecgwear.records.edf_writer import write_edf
 from ecgwear.records.files import atomic, refuse_overwrite, write_atomic
+from ecgwear.records.leads import as_ascii
 from ecgwear.records.reader import locate, read
 from ecgwear.records.recording import (
-    INVALID,
     UNCALIBRATED,
     Recording,
     digitize,
-    gaps,
     require_dating,
 )
-from ecgwear.records.symptoms import comments
+from ecgwear.records.symptoms import as_note, comments, from_note
 from ecgwear.records.wfdb_header import checksum, dating_text, read_header
 
-_USUAL_ANNOTATORS = (suffixes.BEATS, "atr")
+_OTHERS = "atr"  # a comment in a .beat file would pass for a symptom
+_USUAL_ANNOTATORS = (suffixes.BEATS, _OTHERS)
 _CSV_BLOCK_ROWS = 1 << 16
-_UNSEEN_DRIFT_S = 0.1
 
 
 def as_text_cell(text: str) -> str:
     """`text` so that a spreadsheet will not take it for a formula."""
     return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text
-
-
-def _ascii(text: str) -> str:
-    plain = unicodedata.normalize("NFKD", text).replace("\u03bc", "u")
-    return "".join(c for c in plain if " " <= c <= "~")
 
 
 def convert(
@@ -62,59 +56,95 @@ def convert(
     if clock_times and suffix != ".csv":
         raise EcgwearError("--clock-times is for .csv. WFDB and EDF have the time in their header.")
     source = locate(record)
-    stem = places.stem_of(source)
-    annotator = annotator or next(
-        (name for name in _USUAL_ANNOTATORS if Path(f"{stem}.{name}").is_file()), None
-    )
-    own_marks = [] if annotator else _own_marks(source)
     recording = read(source, lead, fs)
     if start:
         recording = replace(recording, dating=starting_at(start, recording.dating))
     if clock_times:
         require_dating(recording)
-    if not annotator:
-        own_marks += comments(recording.symptoms)
-    if own_marks:
-        annotator = suffixes.BEATS
+    # --fs changes the rate, and no sample's number.
+    as_filed = read(source, lead) if fs and _has_own_rate(source) else recording
+    marks = _gather(source, annotator, as_filed)
+    notes = [] if annotator else _notes_in(source, as_filed, recording.fs)
+
     targets = [out]
+    if suffix != ".edf" and notes:
+        marks.setdefault(_OTHERS, []).extend(_as_marks(notes, recording))
     if suffix not in (".edf", ".csv"):
         base = out.with_suffix("")
-        targets = [Path(f"{base}.hea"), _signal_path(base)]
-        targets += [Path(f"{base}.{annotator}")] if annotator else []
+        targets = [Path(f"{base}.hea"), _signal_path(base), *(Path(f"{base}.{n}") for n in marks)]
     for target in targets:
         if target.exists() and any(
             p.exists() and target.samefile(p) for p in places.files_of(source)
         ):
             raise EcgwearError(f"{target} is part of the input. Choose another name.")
         refuse_overwrite(target, force)
-    marks = own_marks
-    if annotator and not own_marks:
-        # --fs changes the rate, and no sample's number.
-        as_filed = read(source, lead) if fs and places.header_of(source) else recording
-        marks = _marks(source, annotator, as_filed)
-        if annotator == suffixes.BEATS:  # an earlier release's download left the symptoms out
-            marks += [mark for mark in comments(recording.symptoms) if mark not in marks]
     if suffix == ".edf":
-        write_edf(out, recording, marks)
+        write_edf(out, recording, _as_one(marks), notes)
     elif suffix == ".csv":
-        write_csv(out, recording, marks, clock_times)
+        write_csv(out, recording, _as_one(marks), clock_times)
         targets += write_clock(out, recording)
     else:
-        if annotator:
-            write_annotations(targets[2], marks)
+        for target, each in zip(targets[2:], marks.values(), strict=True):
+            write_annotations(target, each)
         write_wfdb(base, recording)
     return targets
 
 
-def _own_marks(source: Path) -> list[Mark]:
-    """Annotations inside the file itself: the board's findings, in its recordings."""
+def _head(source: Path) -> bytes:
     if places.header_of(source):
-        return []
+        return b""
     with source.open("rb") as file:
-        head = file.read(256)
-    if head[192:196] in (b"EDF+", b"BDF+"):
-        warn(f"Any annotations inside {source.name} are not carried over, only its gaps.")
-    return finding_files.marks(read_findings(source)) if is_card_file(head) else []
+        return file.read(256)
+
+
+def _is_edf(source: Path) -> bool:
+    head = _head(source)
+    return is_edf_file(head) or head[192:196] in (b"EDF+", b"BDF+")
+
+
+def _has_own_rate(source: Path) -> bool:
+    return bool(places.header_of(source)) or _is_edf(source)
+
+
+def _gather(source: Path, annotator: str | None, recording: Recording) -> dict[str, list[Mark]]:
+    """The marks to carry, by the extension of their file in WFDB."""
+    stem = places.stem_of(source)
+    name = annotator or next((n for n in _USUAL_ANNOTATORS if Path(f"{stem}.{n}").is_file()), None)
+    marks = {name: _marks(source, name, recording)} if name else {}
+    is_card = not name and is_card_file(_head(source))
+    if is_card and (own := finding_files.marks(read_findings(source))):
+        marks[suffixes.BEATS] = own
+    if annotator in (None, suffixes.BEATS):
+        for mark in comments(recording.symptoms):
+            # An earlier release's download left the symptoms out of its .beat file.
+            if mark not in (beside := marks.setdefault(suffixes.BEATS, [])):
+                beside.append(mark)
+    return marks
+
+
+def _notes_in(source: Path, as_filed: Recording, fs: float) -> list[Note]:
+    """An EDF+ file's own annotations, other than its symptoms, on the same samples at `fs`."""
+    scale = as_filed.fs / fs
+    return [
+        Note(note.onset_s * scale, note.duration_s and note.duration_s * scale, note.text)
+        for note in (annotations_in(source) if _is_edf(source) else [])
+        if not from_note(note.text)
+    ]
+
+
+def _as_marks(notes: list[Note], recording: Recording) -> list[Mark]:
+    """EDF+ lets one lie before or after the signal. It moves to the nearer end."""
+    last = len(recording.signal) - 1
+    return [as_mark(n, min(max(round(n.onset_s * recording.fs), 0), last)) for n in notes]
+
+
+def _as_one(marks: dict[str, list[Mark]]) -> list[Mark]:
+    """For a format with one place for them all, where a symptom has to say that it is one."""
+    return [
+        (*mark[:3], as_note(mark[3])) if (name, mark[1]) == (suffixes.BEATS, COMMENT) else mark
+        for name, each in marks.items()
+        for mark in each
+    ]
 
 
 def _marks(source: Path, annotator: str, recording: Recording) -> list[Mark]:
@@ -128,16 +158,9 @@ def _marks(source: Path, annotator: str, recording: Recording) -> list[Mark]:
     return [mark for mark in zip(*columns, strict=True) if 0 <= mark[0] < len(recording.signal)]
 
 
-def _mark_text(mark: Mark) -> str:
-    """A beat's symbol, a rhythm such as "(AFIB", or a comment's text."""
-    _, symbol, _, aux = mark
-    text = aux if aux and symbol in '+"' else f"{symbol} {aux}".strip()
-    return "".join(c for c in text if c.isprintable())
-
-
 def _signal_path(base: Path) -> Path:
     """Inside a header, other programs take only letters, digits, hyphens and underscores."""
-    return base.with_name(re.sub(r"[^\w-]", "_", _ascii(base.name) or "record") + ".dat")
+    return base.with_name(re.sub(r"[^\w-]", "_", as_ascii(base.name) or "record") + ".dat")
 
 
 def write_wfdb(base: Path, recording: Recording) -> None:
@@ -146,73 +169,16 @@ def write_wfdb(base: Path, recording: Recording) -> None:
     samples, data = digital.samples, _signal_path(base)
     total = int(samples.sum(dtype=np.int64))
     start, clock = dating_text(recording.dating)
-    units = re.sub(r"[^\w%/^-]", "", _ascii(recording.units)) or UNCALIBRATED
+    units = re.sub(r"[^\w%/^-]", "", as_ascii(recording.units)) or UNCALIBRATED
     with atomic(data) as scratch:
         samples.astype("<i2", copy=False).tofile(scratch)
     write_atomic(
         Path(f"{base}.hea"),
         f"{data.stem} 1 {recording.fs:.12g} {len(samples)}{start}\n"
         f"{data.name} 16 {digital.gain:.12g}({digital.baseline})/{units} 16 0 {samples[0]} "
-        f"{checksum(total)} 0 {_ascii(recording.lead) or 'ECG'}\n"
+        f"{checksum(total)} 0 {as_ascii(recording.lead) or 'ECG'}\n"
         + "".join(f"{line}\n" for line in clock),
     )
-
-
-def _data_record(fs: float) -> tuple[int, float]:
-    """Samples and seconds in an EDF data record, whose duration has eight characters."""
-    exact = Fraction(fs).limit_denominator(10)
-    if abs(exact / fs - 1) < 1e-9:
-        return exact.numerator, exact.denominator
-    samples = max(1, round(fs))
-    return samples, round(samples / fs, 6)
-
-
-def _true_rate(recording: Recording) -> float:
-    """EDF has no place for a drift, so one that would show goes into the rate."""
-    drift = recording.dating.drift_ppm / 1e6 if recording.dating else 0
-    shows = abs(drift) * recording.duration_s > _UNSEEN_DRIFT_S
-    return recording.fs / (1 - drift) if shows else recording.fs
-
-
-def write_edf(path: Path, recording: Recording, marks: Sequence[Mark] = ()) -> None:
-    """Write EDF+. It has no missing value, so a gap lies below the signal and is annotated."""
-    import edfio
-
-    digital = digitize(recording.signal, recording.gain, recording.baseline)
-    width, duration_s = _data_record(_true_rate(recording))
-    fs, length = width / duration_s, len(digital.samples)
-    samples = np.pad(digital.samples, (0, -length % width), mode="edge")
-    low = int(np.min(samples, where=samples != INVALID, initial=32767)) - 1
-    high = max(int(samples.max()), low + 1)
-    samples[samples == INVALID] = low
-    notes = [edfio.EdfAnnotation(mark[0] / fs, None, _mark_text(mark)) for mark in marks]
-    for start, stop in gaps(recording.signal).tolist():
-        notes.append(edfio.EdfAnnotation(start / fs, (stop - start) / fs, GAP_TEXT))
-    if len(samples) > length:
-        notes.append(edfio.EdfAnnotation(length / fs, None, END_TEXT))
-    start, rest = header_start(recording.dating.start) if recording.dating else (None, [])
-    start = start if start and 1985 <= start.year < 2085 else None
-    bottom, top = ((limit - digital.baseline) / digital.gain for limit in (low, high))
-    try:
-        signal = edfio.EdfSignal.from_digital(
-            samples,
-            fs,
-            label=_ascii(recording.lead)[:16],
-            physical_dimension=_ascii(recording.units)[:8],
-            physical_range=(bottom, top),
-            digital_range=(low, high),
-        )
-        edf = edfio.Edf(
-            [signal],
-            recording=edfio.Recording(startdate=start.date(), additional=rest) if start else None,
-            starttime=start.time() if start else None,
-            data_record_duration=duration_s,
-            annotations=notes,
-        )
-    except ValueError as error:
-        raise EcgwearError(f"EDF cannot hold this signal ({error}). Write .hea or .csv.") from error
-    with atomic(path) as scratch:
-        edf.write(scratch)
 
 
 def _quoted(text: str) -> str:
@@ -236,8 +202,14 @@ def write_csv(
 ) -> None:
     """Write time, the lead with an empty cell for a gap, and any marks."""
     texts: dict[int, str] = {}
+    symptoms: dict[int, list[str]] = {}
     for mark in marks:
-        texts[mark[0]] = f"{texts.get(mark[0], '')} {_mark_text(mark)}".strip()
+        if symptom := from_note(text := mark_text(mark)):
+            symptoms.setdefault(mark[0], []).append(symptom)
+        else:
+            texts[mark[0]] = f"{texts.get(mark[0], '')} {text}".strip()
+    for sample, told in symptoms.items():  # last in its cell, so that it may be any text
+        texts[sample] = "; ".join(filter(None, (texts.get(sample), as_note("; ".join(told)))))
     heading = ["time [s]", f"{recording.lead} [{recording.units}]", *["annotation"] * bool(marks)]
     heading += ["clock time"] * clock_times
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:

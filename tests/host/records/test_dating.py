@@ -24,10 +24,11 @@ from ecgwear.protocol.stream import Samples, Segment
 from ecgwear.records.annotations import symptom_notes
 from ecgwear.records.capture_writer import CaptureWriter
 from ecgwear.records.dating import Dating, parse_start
-from ecgwear.records.joining import join
+from ecgwear.records.edf_writer import write_edf
 from ecgwear.records.recording import Recording
+from ecgwear.records.splicing import join
 from ecgwear.records.ties import Piece, date_pieces
-from ecgwear.records.writers import write_edf, write_wfdb
+from ecgwear.records.writers import write_wfdb
 from tests.diaries import as_events, card_file, mark_request, note_requests
 from tools.rig import steady_heart
 

@@ -1,14 +1,19 @@
 import contextlib
 import warnings
+from datetime import datetime
 
 import numpy as np
 import pyedflib
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyedflib import highlevel
 
 from ecgwear import EcgwearError, EcgwearWarning, read
+from ecgwear.records.dating import Dating
+from ecgwear.records.edf_writer import write_edf
+from ecgwear.records.recording import Recording
+from ecgwear.records.writers import convert
 
 SIGNAL_UV = 900 * np.sin(np.arange(1000) / 9)
 
@@ -75,3 +80,78 @@ def test_a_damaged_header_never_crashes(tmp_path_factory, at, text, cut):
     path.write_bytes(data[:at] if cut else data[:at] + text.encode() + data[at + len(text) :])
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(EcgwearError):
         assert 0 < len(read(path).signal) < len(data)
+
+
+def _dated(path, day, time=b"10.30.15", startdate=b"X"):
+    data = make(path, pyedflib.FILETYPE_EDF).read_bytes()
+    path.write_bytes(data[:88] + (b"Startdate " + startdate).ljust(80) + day + time + data[184:])
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "file_type"),
+    [
+        ("a.edf", pyedflib.FILETYPE_EDF),
+        ("a.edf", pyedflib.FILETYPE_EDFPLUS),
+        ("a.bdf", pyedflib.FILETYPE_BDF),
+        ("a.bdf", pyedflib.FILETYPE_BDFPLUS),
+    ],
+)
+def test_each_kind_has_edflibs_start(tmp_path, name, file_type):
+    with pyedflib.EdfReader(str(path := make(tmp_path / name, file_type))) as truth:
+        assert read(path).start == truth.getStartdatetime()
+
+
+@pytest.mark.parametrize(
+    ("fields", "meant"),
+    [
+        ((b"02.01.24",), "2024-01-02T10:30:15"),
+        ((b"02.01.99",), "1999-01-02T10:30:15"),
+        ((b"02/01/24", b"10:30:15"), "2024-01-02T10:30:15"),
+        ((b"2.1.24  ", b" 9. 5. 1"), "2024-01-02T09:05:01"),
+        ((b"02.01.24", b"23.59.60"), "2024-01-03T00:00:00"),
+        ((b"02.01.yy", b"10.30.15", b"02-JAN-2090"), "2090-01-02T10:30:15"),
+        ((b"02.01.79", b"10.30.15", b"02-jan-1979"), "1979-01-02T10:30:15"),
+        ((b"01.25.24", b"10.30.15", b"25-JAN-2024"), "2024-01-25T10:30:15"),
+        ((b"01.01.85",), None),
+        ((b"00.00.00", b"00.00.00"), None),
+    ],
+)
+@pytest.mark.filterwarnings("error::ecgwear.EcgwearWarning")
+def test_a_start_as_recorders_write_it(tmp_path, fields, meant):
+    start = read(_dated(tmp_path / "a.edf", *fields)).start
+    assert (start and start.isoformat()) == meant
+
+
+def test_a_start_that_is_none_is_said(tmp_path):
+    with pytest.warns(EcgwearWarning, match="no date and time.*--start"):
+        assert read(_dated(tmp_path / "a.edf", b"31.02.24")).start is None
+
+
+@pytest.fixture(scope="module")
+def marked(tmp_path_factory):
+    path = tmp_path_factory.mktemp("edf") / "marked.edf"
+    signal = np.where(np.arange(60) % 20 == 7, np.nan, SIGNAL_UV[:60] / 1000)
+    dating = Dating(datetime.fromisoformat("2026-03-01T08:30:15.25+01:00"))
+    write_edf(path, Recording("", signal, 32, dating=dating), [(9, '"', 0, "Symptom: a")])
+    return path
+
+
+PIECES = st.sampled_from([b"9" * 8, b"1e-308", b"1e308", b"nan", b"0 ", b"-1", b"+9999999999"])
+
+
+@settings(max_examples=200)
+@given(
+    st.lists(st.tuples(st.integers(0, 1100), PIECES | st.binary(max_size=4)), max_size=4),
+    st.sampled_from([b"EDF+C", b"EDF+D"]),
+    st.sampled_from([".hea", ".edf", ".csv"]),
+)
+def test_any_damage_is_converted_or_refused(marked, edits, kind, suffix):
+    data = marked.read_bytes().replace(b"EDF+C", kind)
+    for at, piece in edits:
+        at -= at % 8 * (at < 768 and len(piece) > 1)  # where the header's fields begin
+        data = data[:at] + piece + data[at + len(piece) :]
+    (path := marked.with_name("damaged.edf")).write_bytes(data)
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(EcgwearError):
+        assert not np.isinf(read(path).signal).any()
+        convert(str(path), marked.with_name(f"out{suffix}"), force=True)
