@@ -27,6 +27,9 @@ _BRADY_MARGIN_BPM = 5
 _TACHY_MARGIN_BPM = 10
 _FAST_RUN_BPM = 100
 _KNOWN_BEATS = 32
+_LEAST_PVC_ODDS = NAT // 2
+_SURE_BEATS = 5  # that the odds of a run must add up to
+_SURE_FAST_BEATS = 6  # likewise, where each beat also counts for one
 _LONGEST_RUN_BEATS = 30000
 _LONGEST_S = 32  # so that milliseconds fit a row, and their product here a small int
 
@@ -80,21 +83,24 @@ def end_pause(s: ptr32, out: ptr32, index: int) -> None:
 @inline
 def _end_run(s: ptr32, out: ptr32, index: int) -> None:
     """A lone ectopic beat is reported here, once the next has shown that it was alone."""
+    label = s[LABEL]
+    since = s[RUN_FROM]
     beats = s[RUN]
-    if s[LABEL] != N and beats > 2:
+    if label != N and beats > 2:
         s[RATE_BEATS] = 0  # a run's rate is the run's affair
-    if s[LABEL] == V:
+    if label == V:
+        doubtful = 0 < s[RUN_ODDS] < _LEAST_PVC_ODDS  # one that keeps perfect time has no odds
         if s[OPEN + VENTRICULAR_RUN]:
             alert(s, out, VENTRICULAR_RUN, END, index, beats)
         elif beats > 1:
-            alert(s, out, events.COUPLET, INSTANT, s[RUN_FROM], beats)
-        elif not s[OPEN + BIGEMINY] + s[OPEN + TRIGEMINY]:
-            alert(s, out, events.PVC, INSTANT, s[RUN_FROM], 1)
-    elif s[LABEL] == S:
+            alert(s, out, events.COUPLET, INSTANT, since, beats)
+        elif not (doubtful or s[OPEN + BIGEMINY] + s[OPEN + TRIGEMINY]):
+            alert(s, out, events.PVC, INSTANT, since, 1)
+    elif label == S:
         if s[OPEN + SUPRAVENTRICULAR_RUN]:
             alert(s, out, SUPRAVENTRICULAR_RUN, END, index, beats)
         elif not s[OPEN + ATRIAL_FIBRILLATION]:
-            alert(s, out, events.PAC, INSTANT, s[RUN_FROM], beats)
+            alert(s, out, events.PAC, INSTANT, since, beats)
 
 
 @inline
@@ -121,16 +127,19 @@ def _follow_pattern(s: ptr32, out: ptr32, label: int, index: int) -> None:
 def _begin_run(s: ptr32, out: ptr32, label: int, beats: int, index: int) -> None:
     """A run of doubtful V beats has to go on until they add up: for longer if it is slow, or if
     the wearer is not yet known."""
+    since = s[RUN_FROM]
     bpm = s[RATE_BPM]
     if beats <= RECENT:
-        bpm = 60_000 * (beats - 1) // (milliseconds(s, index - s[RUN_FROM]) + 1)
+        bpm = 60_000 * (beats - 1) // (milliseconds(s, index - since) + 1)
     fast = bpm >= _FAST_RUN_BPM
     if label == V:
-        enough = 3 * SURE if fast and s[BEATS_SEEN] >= _KNOWN_BEATS else 5 * SURE
-        if beats >= s[V_RUN_BEATS] and s[HEARD] and s[RUN_ODDS] >= enough:
-            alert(s, out, VENTRICULAR_RUN, ONSET, s[RUN_FROM], bpm)
+        enough = _SURE_BEATS
+        if fast and s[BEATS_SEEN] >= _KNOWN_BEATS:
+            enough = _SURE_FAST_BEATS - beats
+        if beats >= s[V_RUN_BEATS] and s[HEARD] and s[RUN_ODDS] >= enough * SURE:
+            alert(s, out, VENTRICULAR_RUN, ONSET, since, bpm)
     elif beats >= s[S_RUN_BEATS] and fast and not s[OPEN + ATRIAL_FIBRILLATION]:
-        alert(s, out, SUPRAVENTRICULAR_RUN, ONSET, s[RUN_FROM], bpm)
+        alert(s, out, SUPRAVENTRICULAR_RUN, ONSET, since, bpm)
 
 
 @glue
@@ -150,18 +159,19 @@ def follow_beat(s: ptr32, out: ptr32, label: int, index: int) -> None:
 @glue
 def follow_rate(s: ptr32, out: ptr32) -> None:
     """Bradycardia and tachycardia, dated to the middle of the intervals that showed them."""
+    slowest = s[BRADY_BPM]
     bpm = s[RATE_BPM]
     index = s[BEAT_TIMES + RECENT // 2]
     # Three intervals are enough if each is well past the limit.
     slowed_bpm = 60_000 * MS // min(s[INTERVALS], min(s[INTERVALS + 1], s[INTERVALS + 2]))
-    if bpm >= s[BRADY_BPM] > slowed_bpm + _BRADY_MARGIN_BPM:
+    if bpm >= slowest > slowed_bpm + _BRADY_MARGIN_BPM:
         bpm = slowed_bpm
         index = s[BEAT_TIMES + 3]
-    if bpm >= s[BRADY_BPM] + _BRADY_MARGIN_BPM:
+    if bpm >= slowest + _BRADY_MARGIN_BPM:
         alert(s, out, BRADYCARDIA, END, index, bpm)
     if bpm <= s[TACHY_BPM] - _TACHY_MARGIN_BPM:
         alert(s, out, TACHYCARDIA, END, index, bpm)
-    if bpm < s[BRADY_BPM]:
+    if bpm < slowest:
         alert(s, out, BRADYCARDIA, ONSET, index, bpm)
     if bpm > s[TACHY_BPM] and not s[OPEN + VENTRICULAR_RUN] + s[OPEN + SUPRAVENTRICULAR_RUN]:
         alert(s, out, TACHYCARDIA, ONSET, index, bpm)
@@ -172,11 +182,12 @@ def weigh(s: ptr32, out: ptr32, kind: int, cusum: int, odds: int, index: int, en
     """Page's cumulative sum: an episode begins or ends once the odds against its present state
     add up to `enough` sure answers, and is dated to where they began to."""
     phase = END if s[OPEN + kind] else ONSET
-    if s[cusum + AGAINST] == 0:
+    against = s[cusum + AGAINST]
+    if not against:
         s[cusum + SINCE] = index
     odds = clamp(odds - EVEN, -SURE, SURE)
-    s[cusum + AGAINST] = max(0, s[cusum + AGAINST] + (odds if phase == ONSET else -odds))
-    if s[cusum + AGAINST] >= SURE * enough:
+    against = s[cusum + AGAINST] = max(0, against + (odds if phase == ONSET else -odds))
+    if against >= SURE * enough:
         s[cusum + AGAINST] = 0
         measure = s[RATE_BPM] if kind == ATRIAL_FIBRILLATION else 0
         alert(s, out, kind, phase, s[cusum + SINCE], measure)
@@ -193,3 +204,4 @@ def close(s: ptr32, out: ptr32, index: int, lasting: bool) -> None:
         alert(s, out, TACHYCARDIA, END, index, 0)
         alert(s, out, ATRIAL_FIBRILLATION, END, index, 0)
         s[AF_SUM + AGAINST] = 0
+        s[AF_SUM + SINCE] = s[NOW]

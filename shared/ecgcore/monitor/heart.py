@@ -16,6 +16,8 @@ _FIRST_TRUST = 3 * SURE
 _DOUBT_A_WINDOW = NAT // 4
 _BEATING_WINDOWS = 2
 _FORGET_WINDOWS = 3
+_VIOLENT = 4  # times the energy of the beats
+_LONG_MOTION = ONE * 3 // 4  # of recent windows
 
 
 @inline
@@ -47,10 +49,11 @@ def is_beating(s: ptr32) -> bool:
 @inline
 def is_violent(s: ptr32) -> bool:
     """Whether leaps far beyond the beats have taken their place, as when a patch is pulled off."""
-    leap = max(s[RIVAL_SINCE], s[THIS + RIVAL] * s[PENDING])
+    # THIS counts for half, since an escape beat may be large.
+    leap = max(s[RIVAL_SINCE], max(s[THIS + RIVAL], s[THIS + ENERGY] >> 1) * s[PENDING])
     if s[ELAPSED] > OVERDUE_RR:
         leap = max(leap, s[TEXTURE + CREST])
-    return leap > 4 * s[SLOW + ENERGY] > 0 and s[NOW] - s[LAST_AT] > 3 * s[SECOND] // 2
+    return leap > _VIOLENT * s[SLOW + ENERGY] > 0 and s[NOW] - s[LAST_AT] > 3 * s[SECOND] // 2
 
 
 @inline
@@ -67,7 +70,7 @@ def _forget(s: ptr32) -> None:
 @inline
 def follow_heart(s: ptr32, violent: bool) -> None:
     """After long or violent artefact, what comes next may not follow a heartbeat."""
-    if s[DISTURBANCE] and s[MOTION_MEMORY] > ONE * 3 // 4:
+    if s[DISTURBANCE] and s[MOTION_MEMORY] > _LONG_MOTION:
         s[TRUST] = max(s[TRUST] - NAT, 0)
         if not s[TRUST]:
             s[HEARD] = 0

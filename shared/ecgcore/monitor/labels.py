@@ -21,6 +21,8 @@ _FRESH_BEATS = 4
 _SUSTAINED_BEATS = 8
 _PACING_BITS = 7  # paced intervals are alike to this many
 _RUN_FAVOUR = NAT * 3 // 2
+_LEAP = 8  # times the energy of the beats, which no beat has
+_LIKE_HEIGHT_BITS = 4
 
 
 @inline
@@ -65,13 +67,10 @@ def _is_the_wearers_own(s: ptr32) -> bool:
 
 @inline
 def _favour_runs(s: ptr32) -> None:
-    """A fast beat that keeps the pace of the ectopic beat before it is likely to be of its kind."""
+    """A fast beat that keeps the pace of the V beat before it is likely to be one too."""
     rr = s[THIS + RR]
-    if rr < FAST_RR and 6 * abs(rr - s[INTERVALS]) < rr:
-        if s[LAST_LABEL] == V:
-            s[V_ANSWER] = min(s[V_ANSWER] + _RUN_FAVOUR, CERTAIN)
-        elif s[LAST_LABEL] == S and s[HURRY]:
-            s[S_ANSWER] = min(s[S_ANSWER] + _RUN_FAVOUR, CERTAIN)
+    if s[LAST_LABEL] == V and rr < FAST_RR and 6 * abs(rr - s[INTERVALS]) < rr:
+        s[V_ANSWER] = min(s[V_ANSWER] + _RUN_FAVOUR, CERTAIN)
 
 
 @glue
@@ -96,21 +95,43 @@ def _decide(s: ptr32) -> int:
 
 
 @inline
-def _is_artefact(s: ptr32) -> bool:
-    """Besides what the network finds: an opening T wave, and a leap far beyond any beat."""
+def _is_opening_t_wave(s: ptr32) -> bool:
+    """Whether THIS came first of all, and NEXT is both larger and narrower."""
     outdone = s[NEXT + ENERGY] > 2 * s[THIS + ENERGY] and s[NEXT + SPREAD] < s[THIS + SPREAD]
-    if s[OPENING] and s[ACCEPTED] and outdone:
+    return s[OPENING] != 0 and s[ACCEPTED] != 0 and outdone
+
+
+@inline
+def _is_leap(s: ptr32) -> bool:
+    """Whether THIS is far beyond any beat, and not the normal one at another gain."""
+    huge = s[THIS + ENERGY] > _LEAP * s[SLOW + ENERGY] and s[BEATS_SEEN] > RECENT
+    return huge and s[THIS + NORMAL_QRS] > SAME
+
+
+@inline
+def _is_well_known(s: ptr32) -> bool:
+    """Whether THIS is a plain complex of a shape that has often been seen."""
+    known = s[THIS + MISFIT] < NEARLY_SAME and s[MATCH + COUNT] > WELL_USED
+    return known and s[THIS + QRS_ODDS] > CREDIBLE + SURE
+
+
+@inline
+def _is_repeated(s: ptr32) -> bool:
+    """Whether NEXT is the very image of THIS."""
+    like_height = abs(s[NEXT + HEIGHT] - s[THIS + HEIGHT]) < s[THIS + HEIGHT] >> _LIKE_HEIGHT_BITS
+    return s[ACCEPTED] != 0 and like_height and s[NEXT + LAST_QRS] < SAME // 3
+
+
+@inline
+def _is_artefact(s: ptr32) -> bool:
+    """Until a heart is heard, a peak must be a likely beat, and not just as likely as not."""
+    if _is_opening_t_wave(s):
         return True
-    huge = s[THIS + ENERGY] > 8 * s[SLOW + ENERGY] and s[BEATS_SEEN] > RECENT
-    if huge and s[THIS + NORMAL_QRS] > 2 * SAME:
+    if _is_leap(s):
         return True
-    if s[HEARD]:  # a plain complex of a well-known shape stands, whatever its timing
-        known = s[THIS + MISFIT] < NEARLY_SAME and s[MATCH + COUNT] > WELL_USED
-        return s[ARTEFACT_ANSWER] > EVEN and not (known and s[THIS + QRS_ODDS] > CREDIBLE + SURE)
-    # Before that it must be a likely beat, or the very image of the next.
-    like_height = abs(s[NEXT + HEIGHT] - s[THIS + HEIGHT]) < s[THIS + HEIGHT] >> 4
-    repeated = s[ACCEPTED] != 0 and like_height and s[NEXT + LAST_QRS] < SAME // 3
-    return s[ARTEFACT_ANSWER] > EVEN - NAT and not repeated
+    if s[HEARD]:
+        return not _is_well_known(s) and s[ARTEFACT_ANSWER] > EVEN
+    return not _is_repeated(s) and s[ARTEFACT_ANSWER] > EVEN - NAT
 
 
 @inline
@@ -186,14 +207,15 @@ def _is_sure_run(s: ptr32) -> bool:
 @inline
 def _announce(s: ptr32, out: ptr32, label: int, rr_ms: int, broken: bool) -> bool:
     """Report the beat, and the alerts that it raises. Return whether it could be followed."""
+    disturbance = s[DISTURBANCE]
     index = s[THIS_AT]
-    disturbed = s[DISTURBANCE] != 0 or (s[FAST + QRS_ODDS] < CREDIBLE and s[HEARD] != 0)
+    disturbed = disturbance != 0 or (s[FAST + QRS_ODDS] < CREDIBLE and s[HEARD] != 0)
     if label == V:
         _weigh_run(s)
         sure = _is_sure_run(s)
-        disturbed = disturbed and not (sure and s[DISTURBANCE] != events.MAINS)
+        disturbed = disturbed and not (sure and disturbance != events.MAINS)
     doubtful = _is_doubtful(s)
-    if broken or s[DISTURBANCE] == events.MAINS or (disturbed and doubtful):
+    if broken or disturbance == events.MAINS or (disturbed and doubtful):
         label = Q
     if s[HEARD] or s[RESTED] or not s[QUALITY] or index < s[UNREADABLE_FROM]:
         report(out, events.BEAT, index, label, rr_ms)
@@ -221,6 +243,7 @@ def _describe_rhythm(s: ptr32) -> None:
 @glue
 def label_beat(s: ptr32, counts: ptr8, out: ptr32) -> bool:
     """Act on the beat network's answer. Return whether the rhythm has new evidence."""
+    index = s[THIS_AT]
     s[PENDING] = 0
     weigh_trust(s)
     if _is_artefact(s):
@@ -228,15 +251,15 @@ def label_beat(s: ptr32, counts: ptr8, out: ptr32) -> bool:
         return False
     label = _decide(s)
     _note_verdicts(s)
-    rr_ms = milliseconds(s, s[THIS_AT] - s[LAST_AT]) if s[RR_KNOWN] else 0
-    broken = _touches_fault(s, s[THIS_AT])
+    rr_ms = milliseconds(s, index - s[LAST_AT]) if s[RR_KNOWN] else 0
+    broken = _touches_fault(s, index)
     fibrillating = s[OPEN + events.VENTRICULAR_FIBRILLATION]
     if not (broken or fibrillating or (label == V and s[RUN] > _SUSTAINED_BEATS and racing(s))):
         _learn(s, counts, label)
     before = s[LAST_LABEL]
     s[BEATLESS] = s[STOPPED] = 0
     s[LAST_LABEL] = label
-    s[LAST_AT] = s[THIS_AT]
+    s[LAST_AT] = index
     move(s, RECORD_WORDS, LAST, THIS)
     if fibrillating:
         return False

@@ -61,9 +61,10 @@ def _measure_shape(s: ptr32) -> None:
 
 @inline
 def _is_normal_and_on_time(s: ptr32) -> bool:
+    energy = s[NORMAL + ENERGY]
     return (
         s[NEXT + MISFIT] < NEARLY_SAME
-        and s[NORMAL + ENERGY] < 2 * s[NEXT + ENERGY] < 4 * s[NORMAL + ENERGY]
+        and energy < 2 * s[NEXT + ENERGY] < 4 * energy
         and 3 * s[ELAPSED] > 2 * s[EXPECTED]
     )
 
@@ -77,13 +78,15 @@ def expect_energy(s: ptr32, energy: int) -> None:
 @glue
 def retract(s: ptr32) -> None:
     """THIS was no beat after all."""
-    s[RIVAL_SINCE] = max(s[RIVAL_SINCE], s[THIS + ENERGY], s[THIS + RIVAL])
+    usual = s[SLOW + ENERGY]
+    energy = s[THIS + ENERGY]
+    s[RIVAL_SINCE] = max(s[RIVAL_SINCE], energy, s[THIS + RIVAL])
     if s[BEATS_SEEN] < FULL_RATE:
         s[BEATS_SEEN] -= 1
-    if s[THIS + ENERGY] > 2 * s[SLOW + ENERGY]:
+    if energy > 2 * usual:
         s[CALM] = 0
-    if s[SLOW + ENERGY]:
-        expect_energy(s, min(s[BEAT_ENERGY], 2 * s[SLOW + ENERGY]))
+    if usual:
+        expect_energy(s, min(s[BEAT_ENERGY], 2 * usual))
     s[PENDING] = 0
     s[THIS_AT] = s[LAST_AT]
     move(s, RECORD_WORDS, THIS, LAST)

@@ -2,6 +2,7 @@
 
 from ecgcore import events
 from ecgcore.events import CLIPPING, FLAT, GAP, MAINS, MOTION, VENTRICULAR_FIBRILLATION
+from ecgcore.helpers import clamp
 from ecgcore.monitor.alerts import close, report, weigh
 from ecgcore.monitor.front import SURVEY_STRIDE, find_cycle, survey, texture
 from ecgcore.monitor.heart import OVERDUE_RR, count_window, follow_heart, is_beating, is_violent
@@ -15,7 +16,7 @@ _HOLD_S = 10  # of unreadable signal, which rates and AF outlast
 _SETTLING_WINDOWS = 3  # in which nothing is known of a signal
 _HEARING_WINDOWS = 10  # by when a heart should have been heard
 _RECOVERY_S = 3  # of a saturated amplifier
-_FAINTEST_VF = 48  # times smaller than the beats
+_FAINTEST_VF = 48  # times smaller than the beats; nor is a drift from count to count fibrillation
 _VF_END_WINDOWS = 8
 _VF_PLAIN_END_WINDOWS = 2  # in silence, or in familiar beats
 _MEMORY_BITS = 3
@@ -96,21 +97,23 @@ def _is_humming(s: ptr32) -> bool:
 @inline
 def _motion(s: ptr32, violent: bool) -> int:
     """MOTION, if the network or a rule finds it, or 0."""
+    disturbance = s[DISTURBANCE]
+    elapsed = s[ELAPSED]
     if s[AGE] < _SETTLING_WINDOWS:
-        return s[DISTURBANCE] if s[DISTURBANCE] == MOTION else 0
-    if s[MOTION_ANSWER] > (EVEN - NAT * 3 // 2 if s[DISTURBANCE] else EVEN):
+        return disturbance if disturbance == MOTION else 0
+    if s[MOTION_ANSWER] > (EVEN - NAT * 3 // 2 if disturbance else EVEN):
         return MOTION
-    if not s[HEARD] and (s[ELAPSED] >= SILENCE or s[AGE] > _HEARING_WINDOWS):
+    if not s[HEARD] and (elapsed >= SILENCE or s[AGE] > _HEARING_WINDOWS):
         return MOTION  # no heart has been found
     if s[BEATS_SEEN] <= _KNOWN_AFTER_BEATS or may_be_shocked(s):
         return 0
-    if s[FAST + QRS_ODDS] < CREDIBLE and s[ELAPSED] < SILENCE:
+    if s[FAST + QRS_ODDS] < CREDIBLE and elapsed < SILENCE:
         return MOTION  # beats are coming, but barely pass for beats
     if violent:
         return MOTION
     if s[FAULT_TO] > s[THIS_AT] or s[STILL] > TICK_HZ // 2:
         return 0  # a fault, or one on its way, explains any swing
-    if s[ELAPSED] > OVERDUE_RR and s[SWING] > 4 * s[SLOW + HEIGHT]:
+    if elapsed > OVERDUE_RR and s[SWING] > 4 * s[SLOW + HEIGHT]:
         # No beats, and the baseline swings further than they reach: a saturated amplifier
         # recovers so. Once it is still, a silence counts as a pause again.
         s[BASELINE] = s[LAST_LEVEL]
@@ -130,7 +133,7 @@ def _judge_silence(s: ptr32) -> None:
 
 @inline
 def _judge_fibrillation(s: ptr32, out: ptr32, humming: bool) -> None:
-    faint = s[TEXTURE + MEAN_ENVELOPE] < s[SLOW + ENERGY] // _FAINTEST_VF
+    faint = s[TEXTURE + MEAN_ENVELOPE] < max(s[SLOW + ENERGY] // _FAINTEST_VF, A_COUNT)
     odds = 0 if humming or faint or s[FAULT] == FLAT or s[LOST] > s[SECOND] else s[VF_ANSWER]
     enough = s[VF_SECONDS]
     if s[OPEN + VENTRICULAR_FIBRILLATION]:
@@ -171,6 +174,8 @@ def judge_window(s: ptr32, out: ptr32) -> None:
     if cause != s[DISTURBANCE]:
         s[DISTURBANCE] = cause
         never_heard = cause != 0 and not s[HEARD] and s[AGE] <= _HEARING_WINDOWS + 1
-        ago = s[SECOND] * (2 if violent else 1)
+        ago = s[SECOND]
+        if violent:  # since the last beat, unless the heart had stopped
+            ago = clamp(s[NOW] - s[LAST_AT] - ago, 2 * ago, (2 if s[STOPPED] else 4) * ago)
         s[DISTURBED_AT] = 0 if never_heard else max(0, s[NOW] - ago)
     follow_heart(s, violent)

@@ -5,7 +5,7 @@ network, or acts on its answer:
 
     a peak of the envelope  peaks.describe_peak      qrs network     peaks.judge_peak
     the beat before it      labels.describe_beat     beat network    labels.label_beat
-    that beat's interval    rhythm.take_interval     rhythm network  _judge_rhythm
+    that beat's interval    rhythm.take_interval     rhythm network  judge_rhythm
     a window of signal      quality.describe_window  window network  quality.judge_window
 
 What they find goes to `alerts`. Every loop over samples, ticks or templates is in a kernel.
@@ -25,23 +25,33 @@ from ecgcore.native import glue, inline, ptr8, ptr16, ptr32
 AF_LAG_BEATS = 5  # by which the evidence trails the rhythm
 _USUAL_P_DOUBT = 2850  # in fibrillation: less than this counts against it
 _HEAD_START = NAT * 3 // 4
+_HANDICAP = NAT * 5 // 4
+_LONGEST_DOUBT_S = 40
 _LONGEST_WAIT = 2700 * MS  # for the beat after THIS
 _ROWS_A_SAMPLE = 24  # more than one sample can cause
 
 
 @inline
-def _judge_rhythm(s: ptr32, out: ptr32) -> None:
-    odds = s[AF_ANSWER]
+def judge_rhythm(s: ptr32, out: ptr32) -> None:
+    seen = s[RHYTHM_BEATS]
+    odds = s[AF_ODDS] = s[AF_ANSWER]
     enough = s[AF_BEATS]
+    since = max(s[BEAT_TIMES + AF_LAG_BEATS], s[AF_SUM + SINCE])
     if s[VERSION] == FIRST_VERSION:  # that network weighs only the intervals
         doubt = (3 * s[RHYTHM_FAST + P_DOUBT] + s[RHYTHM_SLOW + P_DOUBT]) >> 2
-        odds = max(0, odds + min((doubt - _USUAL_P_DOUBT) * 3 >> 1, NAT))
-    elif s[RHYTHM_BEATS] < 2 * SINUS_RECENT and not s[OPEN + ATRIAL_FIBRILLATION]:
+        odds = s[AF_ODDS] = max(0, odds + min((doubt - _USUAL_P_DOUBT) * 3 >> 1, NAT))
+    elif s[OPEN + ATRIAL_FIBRILLATION]:
+        pass
+    elif seen < 2 * SINUS_RECENT:
         # No sinus rhythm has been seen yet, for this to have to overturn.
-        enough = (enough * (s[RHYTHM_BEATS] + SINUS_RECENT // 2) + 64) // (5 * SINUS_RECENT // 2)
-        odds = min(odds + _HEAD_START, CERTAIN)
-    s[AF_ODDS] = odds
-    weigh(s, out, ATRIAL_FIBRILLATION, AF_SUM, odds, s[BEAT_TIMES + AF_LAG_BEATS], enough)
+        enough = (enough * (seen + SINUS_RECENT // 2) + 64) // (5 * SINUS_RECENT // 2)
+        odds = s[AF_ODDS] = min(odds + _HEAD_START, CERTAIN)
+    elif odds > EVEN - SURE:
+        # Frequent early beats can keep the odds about even for hours. Such odds date an episode,
+        # but do not begin one.
+        since = max(s[AF_SUM + SINCE], since - _LONGEST_DOUBT_S * s[SECOND])
+        odds -= _HANDICAP
+    weigh(s, out, ATRIAL_FIBRILLATION, AF_SUM, odds, since, enough)
 
 
 @glue
@@ -54,7 +64,7 @@ def advance(s: ptr32, counts: ptr8, out: ptr32) -> int:
         if label_beat(s, counts, out):
             return ASK_RHYTHM
     elif asked == ASK_RHYTHM:
-        _judge_rhythm(s, out)
+        judge_rhythm(s, out)
     elif asked == ASK_WINDOW:
         judge_window(s, out)
         if s[ELAPSED] >= SILENCE:

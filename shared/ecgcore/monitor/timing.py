@@ -32,9 +32,11 @@ def _hurries(rr: int, usual: int) -> bool:
 @inline
 def time_beat(s: ptr32) -> None:
     """An interval that was not seen whole is taken to be the expected one."""
-    rr = interval(s, s[THIS_AT] - s[LAST_AT])
-    s[RR_KNOWN] = s[LAST_AT] > s[FAULT_TO] or s[THIS_AT] < s[FAULT_FROM]
-    if not s[LAST_AT] or (s[LAST_AT] < s[DROPOUT_AT] and 2 * rr > 3 * s[RR_MEDIAN] > 0):
+    last_at = s[LAST_AT]
+    this_at = s[THIS_AT]
+    rr = interval(s, this_at - last_at)
+    s[RR_KNOWN] = last_at > s[FAULT_TO] or this_at < s[FAULT_FROM]
+    if not last_at or (last_at < s[DROPOUT_AT] and 2 * rr > 3 * s[RR_MEDIAN] > 0):
         s[RR_KNOWN] = 0
     if not s[INTERVALS]:  # nothing is expected yet
         s[EXPECTED] = max(rr if s[RR_KNOWN] else s[ELAPSED], REFRACTORY)
@@ -44,7 +46,7 @@ def time_beat(s: ptr32) -> None:
     after = s[ELAPSED]
     if not s[ACCEPTED]:
         after = expected if s[ENDED] else _NO_NEXT_BEAT
-    if s[FAULT_TO] > s[THIS_AT]:
+    if s[FAULT_TO] > this_at:
         after = expected
     s[THIS + RR] = rr
     s[THIS + RR_AFTER] = after
@@ -55,17 +57,22 @@ def time_beat(s: ptr32) -> None:
 @glue
 def in_tachycardia(s: ptr32) -> bool:
     """Whether THIS continues a paroxysmal tachycardia: one that began at once, and is steady."""
+    expected = s[EXPECTED]
     rr = s[THIS + RR]
     count = s[SVT]
     if s[LAST_LABEL] != V:
-        if rr > _SVT_RR or 5 * rr > 4 * s[EXPECTED]:
+        if rr > _SVT_RR or 5 * rr > 4 * expected:
             count = count >> 1 if count > _LONG_SVT_BEATS and s[RR_KNOWN] else 0
         elif 10 * abs(rr - s[INTERVALS]) > rr:
             count = max(count - 2, 0)
-        elif count >= _SVT_BEATS or (s[AF_ODDS] < EVEN - 3 * NAT and s[BEATS_SEEN] > 2 * RECENT):
+        elif count >= _SVT_BEATS:
             count = min(count + 1, _MOST_SVT_BEATS)
+        elif 4 * rr > 3 * expected:
+            count = 0
+        elif s[AF_ODDS] < EVEN - 3 * NAT and s[BEATS_SEEN] > 2 * RECENT:
+            count += 1
     s[SVT] = count
-    return count >= _SVT_BEATS and is_early(rr, s[EXPECTED])
+    return count >= _SVT_BEATS and is_early(rr, expected)
 
 
 @glue

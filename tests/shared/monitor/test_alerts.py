@@ -119,3 +119,15 @@ def test_sustained_ventricular_tachycardia_is_urgent(bpm):
     assert urgent[0].name in ("ventricular_run", "ventricular_fibrillation")
     assert urgent[0].onset / FS + urgent[0].delay_s < times[40] + 8
     assert urgent[-1].end / FS == pytest.approx(times[40 + bpm], abs=4)
+
+
+def test_an_interpolated_beat_is_a_pvc():
+    rr_s = np.array([1.3] * 40 + [0.65, 0.65] + [1.3] * 10)
+    assert "pvc" in names(detect(ecg("N" * 40 + "V" + "N" * 11, rr_s)[0]))
+
+
+def test_atrial_fibrillation_is_not_dated_into_a_gap():
+    signal, _ = ecg("F" * 500, 0.4 + np.random.default_rng(3).gamma(4, 0.08, 500))
+    signal[170 * FS : 230 * FS] = np.nan
+    _, again = (a for a in ecgwear.detect(signal, FS).alerts if a.name == "atrial_fibrillation")
+    assert again.onset >= 230 * FS

@@ -63,6 +63,13 @@ def test_asystole_is_a_pause(seed, noise_mv):
     assert _share_readable(found, times[-1], times[-1] + 20) > 90
 
 
+def test_a_large_escape_beat_after_a_pause_is_read():
+    signal, times = ecg(CALM + "V" + CALM, np.array([0.8] * 40 + [2.2] + [0.8] * 40))
+    signal[round((times[40] - 0.3) * FS) : round((times[40] + 0.5) * FS)] *= 2.5
+    found = detect(signal)
+    assert (rig.errors(found, times), found.unreadable) == ((0, 0), [])
+
+
 def test_a_jolt_does_not_end_the_alerts_of_an_asystole():
     signal, times = ecg(CALM)
     after = _hiss(50, 0)
@@ -126,6 +133,11 @@ def test_a_loose_electrodes_steps_are_no_wearer(seed, corner_hz):
 def test_noise_is_unreadable(seed, noise_mv):
     found = detect(_hiss(30, seed, noise_mv))
     assert (len(found.beats), found.alerts, _share_readable(found, 0, 30)) == (0, [], 0)
+
+
+@pytest.mark.parametrize("counts_a_second", [2, 3, 4, 6])
+def test_a_drift_from_count_to_count_is_no_fibrillation(counts_a_second):
+    assert not detect(np.floor(counts_a_second * _times(40)), gain=1).alerts
 
 
 @seeds

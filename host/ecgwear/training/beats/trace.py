@@ -7,11 +7,10 @@ from numpy.typing import NDArray
 
 from ecgcore import events
 from ecgcore.monitor import Monitor
-from ecgcore.monitor.alerts import weigh
 from ecgcore.monitor.front import listen
 from ecgcore.monitor.network import infer
 from ecgcore.monitor.rhythm import take_interval
-from ecgcore.monitor.stages import AF_LAG_BEATS, advance
+from ecgcore.monitor.stages import AF_LAG_BEATS, advance, judge_rhythm
 from ecgcore.monitor.state import *
 from ecgcore.native import glue, ptr8, ptr16, ptr32
 from ecgwear.training.beats.example import Example
@@ -82,15 +81,8 @@ def _run_intervals(
         take_interval(s, min((beats[at] - beats[at - 1]) * MS, LONGEST))
         infer(s, ASK_RHYTHM, words, weights)
         _note(s, beats[at], slots, notes, at - 1)
-        weigh(
-            s,
-            out,
-            events.ATRIAL_FIBRILLATION,
-            AF_SUM,
-            s[ANSWER],
-            beats[max(at - AF_LAG_BEATS, 0)],
-            s[AF_BEATS],
-        )
+        s[BEAT_TIMES + AF_LAG_BEATS] = beats[max(at - AF_LAG_BEATS, 0)]
+        judge_rhythm(s, out)
 
 
 def _trace(notes: NDArray[np.int32]) -> Trace:
