@@ -15,7 +15,7 @@ from ecgwear.errors import NO_ROOM, EcgwearError
 from ecgwear.records.dating import Dating
 from ecgwear.records.decoding import open_text
 from ecgwear.records.limits import MAX_DOCUMENT_BYTES, MAX_SCALE, check_size
-from ecgwear.records.recording import UNCALIBRATED, Recording, check_length
+from ecgwear.records.recording import UNCALIBRATED, Recording, check_amplitude, check_length
 
 _BLOCK_SAMPLES = 1 << 20
 _TABLE_IN_MEMORY_BYTES = 1 << 26
@@ -48,7 +48,7 @@ def as_recording(
             part -= baseline
             part /= gain
             part[np.isinf(part)] = np.nan
-    return Recording(
+    recording = Recording(
         name=path.stem,
         signal=signal,
         fs=fs,
@@ -58,6 +58,10 @@ def as_recording(
         baseline=round(baseline) if whole else 0,
         dating=dating,
     )
+    if len(signal):
+        with np.errstate(all="ignore"):
+            check_amplitude(path.name, recording)
+    return recording
 
 
 def given_rate(path: Path, fs: float | None, cause: str = "does not say its rate") -> float:

@@ -125,6 +125,12 @@ def test_counts_with_a_gain_are_not_in_its_units(tmp_path):
     assert read(tmp_path / "a.mat").units == "adu"
 
 
+def test_counts_that_are_called_millivolts_get_a_warning(tmp_path):
+    savemat(tmp_path / "a.mat", {"ecg": COUNTS, "units": "mV", "fs": FS})
+    with pytest.warns(EcgwearWarning, match="no ECG's amplitude"):
+        read(tmp_path / "a.mat")
+
+
 def test_the_lead_is_chosen_and_never_guessed_among_variables(tmp_path):
     savemat(tmp_path / "a.mat", {"a": OTHER, "b": MV, "fs": FS})
     with pytest.raises(EcgwearError, match="0 a, 1 b"):
