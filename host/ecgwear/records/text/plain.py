@@ -14,6 +14,7 @@ from ecgwear.records.clock_file import read_clock
 from ecgwear.records.leads import choose_lead, fold, is_ecg, lead_name, mv_per_unit
 from ecgwear.records.limits import check_columns, check_rate
 from ecgwear.records.recording import UNCALIBRATED, Recording, check_length
+from ecgwear.records.samples import given_rate
 from ecgwear.records.symptoms import within
 from ecgwear.records.text.exports import apple, biopac, labchart, opensignals, shimmer
 from ecgwear.records.text.layout import Column, Layout
@@ -129,15 +130,7 @@ def _stride(values: NDArray[np.float64]) -> int:
 def _stated_rate(path: Path, stated: Stated, fs: float | None) -> float:
     if stated.fs and not fs:
         check_rate(stated.fs, path.name, analysed=False)
-    return stated.fs if stated.fs and stated.fs < np.inf else _given(path, fs)
-
-
-def _given(path: Path, fs: float | None, cause: str = "does not say its rate") -> float:
-    if fs is None:
-        hint = re.search(r"(\d+(?:\.\d+)?) ?hz", path.name, re.IGNORECASE)
-        example = f"; its name suggests --fs {hint[1]}" if hint else ""
-        raise EcgwearError(f"{path} {cause}. Give the samples per second with --fs{example}.")
-    return fs
+    return stated.fs if stated.fs and stated.fs < np.inf else given_rate(path, fs)
 
 
 def _lead_column(
@@ -176,7 +169,7 @@ def _timebase(
     try:
         return read_timebase(column, stamps, stated.counter_modulus, fs or stated.fs)
     except UnusableTimesError as error:
-        _given(path, stated.fs or fs, f"has time stamps that {error}")
+        given_rate(path, stated.fs or fs, f"has time stamps that {error}")
         warn(f"{path.name} has time stamps that {error}. They are ignored.")
         return None
 
