@@ -26,6 +26,7 @@ _RUN_LABELS = {"couplet": "V", "ventricular_run": "V", "supraventricular_run": "
 _NN_RANGE_MS = (300, 2000)
 _NN_NEIGHBOURS = 11
 _NN_TOLERANCE = 0.3
+_EARLY = 0.8
 _FEWEST_NN = 10
 _SDANN_SEGMENT_S = 300
 _FEWEST_SDANN_SEGMENTS = 12
@@ -107,6 +108,9 @@ def measure_rhythm(found: Detection, length: int, gaps: Spans) -> Rhythm:
 def _plausible(nn_ms: Floats) -> Floats:
     """One missed beat would outweigh an hour of true variability, so outliers are left out."""
     nn_ms[(nn_ms < _NN_RANGE_MS[0]) | (nn_ms > _NN_RANGE_MS[1])] = np.nan
+    # A lone short interval is an early beat that passed for normal, and the next is its pause.
+    early = 1 + np.flatnonzero(nn_ms[1:-1] < _EARLY * np.minimum(nn_ms[:-2], nn_ms[2:]))
+    nn_ms[early] = nn_ms[early + 1] = np.nan
     known = np.flatnonzero(np.isfinite(nn_ms))
     if len(known):
         padded = np.pad(nn_ms[known], _NN_NEIGHBOURS // 2, mode="reflect")
