@@ -100,11 +100,15 @@ def _dot(s: ptr32, weights: ptr32, row: int, quad: int) -> int:
 
 @micropython.viper
 def infer(s: ptr32, network: int, words: ptr16, weights: ptr32) -> int:
-    """Run a network and leave its outputs in ANSWER. Both tables are the one section."""
-    at = words[network]
+    """With `-network`, read its inputs; then, with `network`, run it and leave its outputs in
+    ANSWER. In one call it would keep a sample waiting at 1,000 Hz. The tables are one section."""
+    at = words[abs(network)]
     quads = words[at]
     layers = words[at + 1]
-    at = _read_inputs(s, words, at + _HEAD, quads)
+    at += _HEAD
+    if network < 0:
+        return _read_inputs(s, words, at, quads)
+    at += 4 * _INPUT * quads
     while layers:
         layers -= 1
         excess = _pack(s, quads)

@@ -111,7 +111,9 @@ def run(
     while position < stop and has_room(out, _ROWS_A_SAMPLE):
         position = listen(s, samples, position, stop)
         while s[EVENTS] or s[ASKED]:
-            s[ASKED] = advance(s, counts, out)
-            if s[ASKED]:
-                infer(s, s[ASKED], words, weights)
+            asked = s[ASKED] = advance(s, counts, out)
+            if asked:
+                infer(s, -asked, words, weights)
+            if asked:  # the sampling timer gets its turn only at a branch
+                infer(s, asked, words, weights)
     return position

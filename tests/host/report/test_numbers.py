@@ -38,6 +38,10 @@ def test_a_missed_beat_is_no_variability():
     assert rhythm.variability(measured([800] * 20 + [1600] + [800] * 20))["sdnn_ms"] == 0
 
 
+def test_an_early_beat_that_passed_for_normal_is_no_variability():
+    assert rhythm.variability(measured([800] * 20 + [620, 950] + [800] * 20))["sdnn_ms"] == 0
+
+
 def test_fibrillation_is_left_out_of_variability_but_not_of_the_rate():
     episode = Alert("atrial_fibrillation", 20_500, None, "medium", 0, 0)
     found = measured([1000] * 20 + [450, 550] * 20, alerts=[episode])

@@ -144,7 +144,8 @@ def test_a_damaged_table_is_refused_or_harmless(data):
 
     for network in range(1, 5):  # as plain Python, where a stray index raises
         words = monitor.state.tolist()
-        infer.py_func(words, network, monitor.words.tolist(), monitor.weights.tolist())
+        for step in (-network, network):
+            infer.py_func(words, step, monitor.words.tolist(), monitor.weights.tolist())
         assert all(0 <= answer <= 4095 for answer in words[state.ANSWER :][:3])
 
 

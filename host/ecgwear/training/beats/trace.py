@@ -66,6 +66,7 @@ def _run(
                 s[ANSWER + 1] = CERTAIN * (truth == 2 and asked == ASK_BEAT)
                 s[ANSWER + 2] = 0
             else:
+                infer(s, -asked, words, weights)
                 infer(s, asked, words, weights)
             which = asked - 1
             _note(s, index, slots[which], notes[which], rows[which])
@@ -79,6 +80,7 @@ def _run_intervals(
     for at in range(1, len(beats)):
         s[NOW] = beats[at] + 1
         take_interval(s, min((beats[at] - beats[at - 1]) * MS, LONGEST))
+        infer(s, -ASK_RHYTHM, words, weights)
         infer(s, ASK_RHYTHM, words, weights)
         _note(s, beats[at], slots, notes, at - 1)
         s[BEAT_TIMES + AF_LAG_BEATS] = beats[max(at - AF_LAG_BEATS, 0)]
