@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 LONGEST_STALL_S = 2.0
 """Once rows flow again, any that were only held up have arrived within this time."""
 
+SHORTEST_RUN_S = 0.2
+"""No recorder is on for less, time after time."""
+
 _FEWEST = 4
 _LARGEST_SHARE = 0.6
 
@@ -89,12 +92,19 @@ def find_bursts(
 ) -> Bursts | None:
     """None if most rows came alone."""
     some_s = steps_s[:200_000]
-    some_s = some_s[some_s < LONGEST_STALL_S]
+    # Longer waits are gaps, unless the rows between them came all but at once.
+    waits = some_s >= LONGEST_STALL_S
+    seldom = waits.sum() >= _FEWEST and some_s[~waits].sum() < SHORTEST_RUN_S * waits.sum()
+    some_s = some_s[some_s < (2 * np.median(some_s[waits]) if seldom else LONGEST_STALL_S)]
     period_s = max(rough_period_s, float(some_s.mean()) if len(some_s) else 0)
     ends = np.append(steps_s > 0.75 * period_s, True)
     if not _FEWEST < np.count_nonzero(ends) < _LARGEST_SHARE * len(ends):
         return None
     rows = np.flatnonzero(ends)
+    # A coarse clock ticks within a long burst too. Then rows go on coming at many times their rate.
+    draining = np.diff(times_s[rows]) < 0.5 * period_s * np.diff(rows)
+    if np.mean(draining) > 0.25 and np.count_nonzero(~draining) > _FEWEST:
+        rows = rows[np.append(~draining, True)]
     bursts = Bursts(rows, times_s[rows])
     # Stamps that jump to and fro are jittered. Arrivals are in order.
     return bursts if np.mean(some_s < 0) < 0.01 and bursts.rough_period_s() > 0 else None

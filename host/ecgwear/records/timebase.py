@@ -9,12 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgwear.records.bursts import LONGEST_STALL_S, find_bursts
+from ecgwear.records.bursts import LONGEST_STALL_S, SHORTEST_RUN_S, find_bursts
 
 _Floats = NDArray[np.float64]
 _Gaps = tuple[NDArray[np.int64], _Floats]
-
-_SHORTEST_RUN_S = 0.2  # no recorder is on for less, time after time
 
 
 class UnusableTimesError(ValueError):
@@ -102,7 +100,8 @@ def _are_delays(
     """Whether the long steps, which end at `rows`, are a logger's waits and not gaps. The short
     ones are then only the pace at which it works through what has come."""
     lengths = steps_s[rows - 1] / short_s
-    if np.median(lengths) * short_s > LONGEST_STALL_S:
+    run_s = len(steps_s) * short_s / (len(rows) + 1)
+    if np.median(lengths) * short_s > LONGEST_STALL_S and run_s >= SHORTEST_RUN_S:
         return False
     # True gaps are whole numbers of samples long, but for the rounding of a coarse clock.
     some = steps_s[:100_000] / short_s
@@ -113,8 +112,7 @@ def _are_delays(
     for step_s in (rough_s, short_s):
         if fs and abs(fs * step_s - 1) < 0.04:
             return step_s == rough_s
-    run_s = len(steps_s) * short_s / (len(rows) + 1)
-    return bool(off_grid or (rough_s > 1.9 * short_s and run_s < _SHORTEST_RUN_S))
+    return bool(off_grid or (rough_s > 1.9 * short_s and run_s < SHORTEST_RUN_S))
 
 
 def _gaps_in_loose(times_s: _Floats, steps_s: _Floats, period_s: float) -> _Gaps:

@@ -158,3 +158,17 @@ def test_many_single_losses_show_through_whole_milliseconds():
     kept = np.flatnonzero(np.random.default_rng(0).random(20_000) > 0.15)
     found = fit(np.round(kept / 360, 3))
     assert found.fs == pytest.approx(360, rel=0.01) and len(found.rows) > 2000
+
+
+@pytest.mark.parametrize("tick_s", [1e-6, 1e-3, 1 / 64])
+@pytest.mark.parametrize(
+    ("fs", "size", "row_s"),
+    [(1000, 1000, 3e-4), (360, 180, 1e-4), (250, 819, 2e-5), (100, 256, 2e-5)],
+)
+def test_long_bursts_by_a_coarse_clock(fs, size, row_s, tick_s):
+    burst, row = np.divmod(np.arange(12 * size), size)
+    random = np.random.default_rng(0)
+    late_s = random.uniform(0, 0.01, 12)[burst] + random.uniform(0, row_s / 3, len(row))
+    times = burst * size / fs + late_s + row * row_s
+    found = fit(times // tick_s * tick_s)
+    assert (found.fs, len(found.rows)) == (pytest.approx(fs, rel=2e-3), 0)
