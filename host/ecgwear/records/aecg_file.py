@@ -6,6 +6,7 @@ A series has sets of sequences. In each set one sequence is the time, and the ot
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -15,13 +16,14 @@ import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
 from ecgwear.errors import EcgwearError, warn
-from ecgwear.records.dating import Dating
+from ecgwear.records.dating import Dating, find_moment
 from ecgwear.records.leads import choose_lead, mv_per_unit
 from ecgwear.records.recording import Recording
 from ecgwear.records.samples import as_recording, given_rate, read_document
+from ecgwear.records.text.cells import seconds_per_unit
 
-_SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6}
-_MOMENT = re.compile(r"((?:19|2[01])\d{12})(\.\d+)?([-+]\d{4})?", re.ASCII)
+# HL7's form, in which the seconds may be left out. Some writers leave out the point.
+_MOMENT = re.compile(r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(?:(\d\d)\.?(\d*))?", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,7 @@ def _scale(sequence: Element) -> tuple[float | None, float]:
 
 def _seconds(time: Element, child: str) -> float:
     value, unit = _quantity(time, child, 0)
-    return value * _SECONDS.get(unit.lower(), 0)
+    return value * (seconds_per_unit(unit or "s") or 0)
 
 
 def _rate(time: Element) -> float | None:
@@ -124,16 +126,19 @@ def _rate(time: Element) -> float | None:
     return float(round(fs)) if abs(round(fs) / fs - 1) < 2e-4 else fs  # 0.002778 s is 360 Hz
 
 
+def _moment(text: str) -> datetime | None:
+    if found := _MOMENT.match(text):
+        spelled = found.expand(r"\1-\2-\3T\4:\5")
+        text = f"{spelled}:{found[6] or '00'}.{found[7] or 0}{text[found.end() :]}"
+    return find_moment(text)
+
+
 def _dating(lead: _Lead) -> Dating | None:
     """Relative times count from the start of the series."""
-    absolute = _MOMENT.fullmatch(_attribute(lead.time, "value/head", "value"))
-    found = absolute or _MOMENT.fullmatch(_attribute(lead.series, "effectivetime/low", "value"))
-    if not found:
-        return None
-    try:
-        zone = datetime.strptime(found[3], "%z").tzinfo if found[3] else None
-        start = datetime.strptime(found[1], "%Y%m%d%H%M%S").replace(tzinfo=zone)
-        later_s = float(found[2] or 0) + (0 if absolute else _seconds(lead.time, "value/head"))
-        return Dating(start + timedelta(seconds=later_s)) if abs(later_s) < 1e8 else None
-    except ValueError:
-        return None
+    if start := _moment(_attribute(lead.time, "value/head", "value")):
+        return Dating(start)
+    start = _moment(_attribute(lead.series, "effectivetime/low", "value"))
+    with suppress(ValueError):
+        if start and abs(later_s := _seconds(lead.time, "value/head")) < 1e8:
+            return Dating(start + timedelta(seconds=later_s))
+    return None

@@ -1,7 +1,8 @@
 """Reading the ECG in a Movesense sensor's JSON.
 
 Its app, its data logger and its BLE notifications wrap the same packets in different ways. Each
-packet has its `Samples`, and the `Timestamp` of the first in milliseconds.
+packet has its `Samples`, and the `Timestamp` of the first in milliseconds. The logger also
+keeps a `TimeDetailed`, which ties that clock to UTC.
 """
 
 import json
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.records import foreign
+from ecgwear.records.dating import Dating, unix_moment, unix_unit_s
 from ecgwear.records.leads import choose_lead
 from ecgwear.records.recording import Recording, check_length
 from ecgwear.records.samples import as_recording, given_rate, read_document
@@ -23,6 +25,7 @@ from ecgwear.records.samples import as_recording, given_rate, read_document
 _RATES_HZ = (125, 128, 200, 250, 256, 500, 512)
 _CRYSTAL_ERROR = 2e-4
 _CLOCK_CYCLE_MS = 2**32
+_UNSET_YEAR = 2015  # where the sensor's calendar starts
 _BETWEEN_VALUES = re.compile(r"[\s,]*")
 
 
@@ -32,10 +35,16 @@ class _Packet:
     samples: NDArray[np.float64]
 
 
+@dataclass(frozen=True, slots=True)
+class _Tie:
+    stamp_ms: float
+    unix_us: float
+
+
 def read_movesense(path: Path, lead: str | int | None, fs: float | None) -> Recording:
-    streams = _streams(path)
+    streams, ties = _streams(path)
     keys = [key for key in streams if "ecg" in key]
-    keys = keys or [key for key in streams if key in ("", "body", "data")]
+    keys = keys or [key for key in streams if key in ("", "body", "data", "samples")]
     if not keys or len(streams[keys[0]]) < 2:
         raise foreign.json(path)
     choose_lead(path.name, ["ecg"], lead)
@@ -54,7 +63,18 @@ def read_movesense(path: Path, lead: str | int | None, fs: float | None) -> Reco
             raise foreign.json(path)
         check_length(path.name, len(values) + int(missing.sum()), len(values))
         values = np.insert(values, np.repeat(np.cumsum(sizes), missing.astype(np.int64)), np.nan)
-    return as_recording(path, values, rate, "ecg", 1.0 if keys[0].endswith("mv") else None)
+    step_mv = 1.0 if keys[0].endswith("mv") else None
+    dating = _dating(packets[0].stamp_ms, ties)
+    return as_recording(path, values, rate, "ecg", step_mv, dating=dating)
+
+
+def _dating(first_ms: float, ties: list[_Tie]) -> Dating | None:
+    """By the logger's tie, or else if an app has put Unix times on the packets."""
+    for tie in ties[:1]:
+        if abs(first_ms - tie.stamp_ms) < _CLOCK_CYCLE_MS / 2:
+            first_ms += tie.unix_us / 1000 - tie.stamp_ms
+    start = unix_moment(first_ms) if unix_unit_s(first_ms) == 1e-3 else None
+    return Dating(start) if start and start.year > _UNSET_YEAR else None
 
 
 def _timing(
@@ -74,16 +94,19 @@ def _timing(
     return fs, np.where(usual, 0, np.maximum(lost, 0))
 
 
-def _streams(path: Path) -> dict[str, list[_Packet]]:
-    """The packets under each name. A file may be one JSON value, or one a line."""
-    text, streams = read_document(path), dict[str, list[_Packet]]()
+def _streams(path: Path) -> tuple[dict[str, list[_Packet]], list[_Tie]]:
+    """The packets under each name, and the ties. A file may be one JSON value, or one a line."""
+    text, streams, ties = read_document(path), dict[str, list[_Packet]](), list[_Tie]()
     decoder, position = json.JSONDecoder(object_hook=_as_packet), 0
     try:
         while position < len(text):
             value, position = decoder.raw_decode(text, position)
             position = between.end() if (between := _BETWEEN_VALUES.match(text, position)) else 0
-            for key, packet in _packets(value, ""):
-                streams.setdefault(key, []).append(packet)
+            for key, item in _packets(value, ""):
+                if isinstance(item, _Tie):
+                    ties.append(item)
+                else:
+                    streams.setdefault(key, []).append(item)
     except json.JSONDecodeError as error:
         raise EcgwearError(
             f"{path} is JSON that is damaged or cut short, at line {error.lineno}, column "
@@ -94,16 +117,18 @@ def _streams(path: Path) -> dict[str, list[_Packet]]:
             f"{path} is JSON whose Samples or Timestamp are not Movesense's numbers. "
             "Export it again, or save the lead as CSV."
         ) from error
-    return streams
+    return streams, ties
 
 
 def _as_packet(members: dict[str, Any]) -> Any:
     """Made while parsing, since an array takes a quarter of a list's memory."""
     folded = {key.lower(): value for key, value in members.items()}
-    samples = folded.get("samples")
+    samples, stamp_ms, unix_us = map(folded.get, ("samples", "relativetime", "utctime"))
+    if not samples and isinstance(stamp_ms, int | float) and isinstance(unix_us, int | float):
+        return _Tie(float(stamp_ms), float(unix_us))
     if "timestamp" not in folded or not samples or not isinstance(samples, list):
         return folded
-    if isinstance(samples[0], dict | _Packet):
+    if isinstance(samples[0], dict | _Packet | _Tie):
         return folded
     packet = _Packet(float(folded["timestamp"]), np.array(samples, np.float64))
     if packet.samples.ndim != 1 or not abs(packet.stamp_ms) < 1e15:
@@ -111,8 +136,8 @@ def _as_packet(members: dict[str, Any]) -> Any:
     return packet
 
 
-def _packets(value: Any, key: str) -> Iterator[tuple[str, _Packet]]:
-    if isinstance(value, _Packet):
+def _packets(value: Any, key: str) -> Iterator[tuple[str, _Packet | _Tie]]:
+    if isinstance(value, _Packet | _Tie):
         yield key, value
     elif isinstance(value, list):
         for item in value:

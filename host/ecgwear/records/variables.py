@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.records import limits
+from ecgwear.records.dating import unix_unit_s
 from ecgwear.records.leads import choose_lead, fold, is_ecg
 from ecgwear.records.recording import UNCALIBRATED, Recording
 from ecgwear.records.samples import as_recording, as_table, given_rate, number_text
@@ -20,6 +21,7 @@ from ecgwear.records.text.table import read_table
 from ecgwear.records.workspace import Place, Workspace, squashed
 
 _FEWEST_SAMPLES = 16
+_MOST_LEADS = 15  # in an ECG
 _MOST_UNNAMED_LEADS = 64  # more are beats or records, stacked
 _TELLING_ROWS = 20_000
 # Such a name says nothing, so its struct's is used. So is a cell's for its numbered items.
@@ -64,7 +66,7 @@ def read_variables(
         step_mv = None
     clock = _clock_of(chosen, clocks)
     even = not clock or _is_even(clock.values)
-    if clock and not (stated_fs and even):
+    if clock and (not (stated_fs and even) or _is_dated(clock.values)):
         # Even times need not all be looked at, and a day of them would take a minute.
         timed = _timed(path, clock, values[:_TELLING_ROWS] if even else values, stated_fs, fs)
         values, stated_fs, dating = values if even else timed.signal, timed.fs, timed.dating
@@ -151,6 +153,11 @@ def _choose(path: Path, signals: list[_Series], lead: str | int | None) -> int:
             f"{path.name} has {len(alike)} recordings like {names[number][:40]}, which is read. "
             "For another, give --lead its name or number."
         )
+    if lead is None and signals[number].columns > _MOST_LEADS and names[number].endswith(" 0"):
+        warn(
+            f"{path.name} has a matrix of {signals[number].columns} series, and the first is read "
+            "as a lead. If it holds packets or beats, save them end to end, as a vector."
+        )
     return number
 
 
@@ -169,6 +176,10 @@ def _clock_of(signal: _Series, clocks: list[_Series]) -> _Series | None:
 def _is_whole(values: NDArray[Any]) -> bool:
     with np.errstate(all="ignore"):
         return bool(np.array_equal(values, np.rint(values), equal_nan=True))
+
+
+def _is_dated(times: NDArray[Any]) -> bool:
+    return times.dtype.kind == "M" or (times.dtype.kind != "m" and bool(unix_unit_s(times[0])))
 
 
 def _is_even(times: NDArray[Any]) -> bool:

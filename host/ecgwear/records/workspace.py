@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ecgwear.records import limits
 from ecgwear.records.leads import fold, is_ecg, mv_per_unit
+from ecgwear.records.text.cells import seconds_per_unit
 
 Place = tuple[str, ...]
 
@@ -23,7 +24,6 @@ _LABELS = (
     r"(ch|chan|channel|lead|sig|signal|col|column)?(label|name|title)s?|(lead|channel|column)s?"
 )
 _SCALE = r"(adc)?gains?|scale\w*|lsb|resolution"
-_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3}
 _MOST_FACTS = 4096  # the values of one variable
 _FEWEST_IN_SIGNAL = 500
 
@@ -88,7 +88,7 @@ class Workspace:
         if fs := number(rf"({own})({_RATE})(hz)?|({_RATE})({own})") or number(rf"({_RATE})(hz)?"):
             return fs
         # Biopac gives an interval between samples, and its unit.
-        isi_s = number("isi") * _SECONDS.get(fold(str(self._value("isiunits", *at))), 0)
+        isi_s = number("isi") * (seconds_per_unit(str(self._value("isiunits", *at))) or 0)
         period_s = isi_s or number(_PERIOD)
         rates = (round(1 / period_s, 3) if period_s else 0, number(_PERHAPS_RATE))
         return next((fs for fs in rates if _LIKELY_HZ[0] <= fs <= _LIKELY_HZ[1]), None)
@@ -106,9 +106,10 @@ class Workspace:
 
 def _flatten(value: Any, place: Place) -> Iterator[tuple[Place, NDArray[Any]]]:
     if isinstance(value, np.ndarray) and value.dtype.names:
-        value = {name: value[name] for name in value.dtype.names}
+        # Fields without names are f0, f1 and so on, which would pass for an EEG's electrodes.
+        value = {re.sub(r"^f(?=\d+$)", "", name): value[name] for name in value.dtype.names}
     if isinstance(value, dict):
-        for name, item in value.items():
+        for name, item in _unmasked(value).items():
             yield from _flatten(item, (*place, name))
     elif isinstance(value, list):
         yield from _flatten_list(value, place)
@@ -116,6 +117,17 @@ def _flatten(value: Any, place: Place) -> Iterator[tuple[Place, NDArray[Any]]]:
         yield place, value.squeeze()
     elif isinstance(value, np.ndarray) and value.dtype.kind == "S" and value.size <= _MOST_FACTS:
         yield place, np.char.decode(value, "utf-8", "replace").squeeze()
+
+
+def _unmasked(members: dict[str, Any]) -> dict[str, Any]:
+    """A masked array is saved as its data and its mask."""
+    for name, flags in (("data", "mask"), ("_data", "_mask")):
+        data, mask = members.get(name), members.get(flags)
+        if not (isinstance(data, np.ndarray) and isinstance(mask, np.ndarray)):
+            continue
+        if mask.dtype == bool and mask.shape == data.shape and data.dtype.kind in "iuf":
+            return members | {name: np.where(mask, np.nan, data)}
+    return members
 
 
 def _flatten_list(items: list[Any], place: Place) -> Iterator[tuple[Place, NDArray[Any]]]:

@@ -216,3 +216,29 @@ def test_nothing_is_unpickled(tmp_path):
             read(tmp_path / name, fs=FS)
     np.savez(tmp_path / "c.npz", ecg=MV, fs=FS, notes=cell(Trap()))
     check(read(tmp_path / "c.npz"), "ecg", "adu")
+
+
+def test_fields_without_names(tmp_path):
+    np.save(tmp_path / "a.npy", np.rec.fromarrays([TIMES, MV]))
+    found = read(tmp_path / "a.npy")
+    assert (found.fs, found.signal.tolist()) == (FS, MV.tolist())
+
+
+def test_unix_times_give_the_start_beside_a_rate(tmp_path):
+    savemat(tmp_path / "a.mat", {"ecg": MV, "t": 1772353815 + TIMES, "fs": FS})
+    found = read(tmp_path / "a.mat")
+    assert (found.fs, found.start) == (FS, datetime(2026, 3, 1, 8, 30, 15))
+
+
+def test_a_saved_mask_marks_gaps(tmp_path):
+    masked = np.ma.masked_array(MV, TIMES // 1 == 2)
+    np.save(tmp_path / "a.npy", masked.toflex())
+    np.savez(tmp_path / "a.npz", data=masked.data, mask=masked.mask)
+    for name in ("a.npy", "a.npz"):
+        np.testing.assert_array_equal(read(tmp_path / name, fs=FS).signal, masked.filled(np.nan))
+
+
+def test_more_columns_than_an_ecg_has_leads_are_doubted(tmp_path):
+    np.savez(tmp_path / "a.npz", ecg=MV.reshape(-1, 20), fs=FS)
+    with pytest.warns(EcgwearWarning, match="20 series.*packets"):
+        read(tmp_path / "a.npz")
