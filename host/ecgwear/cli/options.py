@@ -9,7 +9,7 @@ import typer
 from ecgcore import tables
 from ecgwear.errors import EcgwearError
 from ecgwear.records.files import MODEL_HEAD
-from ecgwear.records.limits import check_rate
+from ecgwear.records.limits import as_rate
 
 _RECORD_HELP = "A file, or a PhysioNet record such as mitdb/208."
 
@@ -38,7 +38,7 @@ def _ours_or_new(path: Path) -> Path:
 
 def _rate(context: typer.Context, fs: float | None) -> float | None:
     """Refused once, before any record is opened. Only `convert` does not analyse what it reads."""
-    return None if fs is None else check_rate(fs, analysed=context.info_name != "convert")
+    return None if fs is None else as_rate(fs, analysed=context.info_name != "convert")
 
 
 # Reading records

@@ -13,7 +13,7 @@ from ecgwear.evaluation.pooling import Ratio, share
 from ecgwear.protocol import findings
 from ecgwear.records import finding_files
 from ecgwear.records.annotations import Annotations, read_annotations
-from ecgwear.records.limits import check_rate
+from ecgwear.records.limits import as_rate
 from ecgwear.records.reader import locate, read
 from ecgwear.training.beat_marks import RHYTHMS, beats_of, reference_of, spans_of
 
@@ -108,7 +108,7 @@ def _extent(path: Path, lead: str | None, fs: float | None) -> tuple[float, int 
         header = wfdb.rdheader(str(path))
     except Exception as error:  # wfdb raises whatever its parser trips on
         raise EcgwearError(f"{path}.hea is not a WFDB header ({error}).") from error
-    return check_rate(fs or header.fs, "" if fs else path, analysed=False), header.sig_len
+    return as_rate(fs or header.fs, "" if fs else path, analysed=False), header.sig_len
 
 
 def score_record(

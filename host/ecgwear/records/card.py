@@ -32,7 +32,7 @@ def check_rate(fs: float) -> None:
 def for_board(recording: Recording) -> tuple[Digital, float]:
     """The integers that the board would hold, and their rate: the record's own, if the board
     takes it, else halved or doubled until it does. Gaps stay gaps."""
-    signal, fs = recording.signal, limits.check_rate(recording.fs, recording.name)
+    signal, fs = recording.signal, limits.as_rate(recording.fs, recording.name)
     while fs > HIGHEST_HZ:
         signal, fs = (signal[:-1:2] + signal[1::2]) / 2, fs / 2
     while fs < LOWEST_HZ:

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
+import warnings
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime, timedelta, timezone
 from typing import Any
 
-from ecgwear.errors import EcgwearError
+from ecgwear.errors import EcgwearError, EcgwearWarning
 from ecgwear.records.spelled_dates import YEARS, find_dates
 
 # Stricter than `fromisoformat`, to which 2026-03-01+01:00 is one in the morning.
@@ -31,6 +32,14 @@ _LONGEST_LINE = 2000
 
 _UNIX_S = (1e9, 4.2e9)  # 2001 to 2103: narrow enough that only one unit fits
 _SPREADSHEET_DAYS = (30_000, 80_000)  # 1982 to 2119
+
+
+class UndatedWarning(EcgwearWarning):
+    """A file's start could not be used, which is no matter if the user gives one."""
+
+
+def warn_undated(message: str) -> None:
+    warnings.warn(message, UndatedWarning, stacklevel=3)
 
 
 @dataclass(frozen=True)

@@ -35,8 +35,5 @@ def open_text(path: Path) -> TextIO:
     encoding = _encoding(head)
     text = head[:4096].decode(encoding, "replace").rstrip("\0")
     if sum(c < " " and not c.isspace() for c in text) > max(8, 0.03 * len(text)):
-        remedy = "Give WFDB (with its .hea file), EDF, BDF, a card file or a text table"
-        if head.startswith((b"PK\3\4", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
-            remedy = "Unpack an archive first, and save a spreadsheet as CSV"
-        raise EcgwearError(f"{path} is not in a format that ecgwear reads. {remedy}.")
+        raise EcgwearError(f"{path} is not in a format that ecgwear reads here. Give plain text.")
     return path.open(encoding=encoding, errors="replace")

@@ -16,10 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgwear.errors import EcgwearError, warn
-from ecgwear.records.dating import Dating
+from ecgwear.records.dating import Dating, warn_undated
 from ecgwear.records.edf_notes import END_TEXT, GAP_TEXT, Note, read_notes
 from ecgwear.records.frames import Channel
 from ecgwear.records.leads import choose_lead, mv_per_unit
+from ecgwear.records.limits import check_stated_rate
 from ecgwear.records.recording import UNCALIBRATED, Recording, check_amplitude, check_length
 from ecgwear.records.spelled_dates import YEARS, find_dates
 from ecgwear.records.symptoms import from_note, within
@@ -53,9 +54,9 @@ def is_edf_file(head: bytes) -> bool:
     return head.startswith(b"\xffBIOSEMI") or (head.startswith(b"0       ") and bool(dated))
 
 
-def read_edf(path: Path, lead: str | int | None) -> Recording:
+def read_edf(path: Path, lead: str | int | None, fs: float | None) -> Recording:
     try:
-        return _read(path, lead)
+        return _read(path, lead, fs)
     except (ValueError, ArithmeticError) as error:
         raise EcgwearError(f"{path} has a damaged EDF header. Export or copy it again.") from error
 
@@ -72,7 +73,7 @@ def _annotation_channels(signals: list[_Signal]) -> list[Channel]:
     return [signal.channel for signal in signals if signal.label in _ANNOTATION_LABELS]
 
 
-def _read(path: Path, lead: str | int | None) -> Recording:
+def _read(path: Path, lead: str | int | None, given_fs: float | None) -> Recording:
     head, everything = _read_header(path)
     signals = [signal for signal in everything if signal.label not in _ANNOTATION_LABELS]
     labels, units = [signal.label for signal in signals], [signal.units for signal in signals]
@@ -87,6 +88,7 @@ def _read(path: Path, lead: str | int | None) -> Recording:
     if not (0 < fs < math.inf and 1e-100 < abs(gain) < 1e100 and math.isfinite(baseline)):
         raise ValueError
 
+    check_stated_rate(path, fs, given_fs)
     check_length(path.name, records * channel.width)
     values, position = np.empty(records * channel.width), 0
     for block in channel.blocks(records):
@@ -208,7 +210,9 @@ def _start(path: Path, head: bytes, onset_s: float) -> datetime | None:
             start = datetime.combine(day, time(hour, minute)) + timedelta(seconds=second + onset_s)
     if not start or start.year not in YEARS:
         if re.search(rb"[1-9]", head[168:176]):  # else it was blanked on purpose
-            warn(f"{path.name} has a start that is no date and time. Give one with --start.")
+            warn_undated(
+                f"{path.name} has a start that is no date and time. Give one with --start."
+            )
         return None
     if not (ours := _OUR_CLOCK.search(head[88:168])):
         return start

@@ -6,9 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from itertools import islice, repeat
+from functools import partial
+from itertools import accumulate, islice, repeat
 from pathlib import Path
 from typing import Any, TextIO
+from zipfile import ZipFile
 
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.records import foreign, limits
@@ -50,12 +52,30 @@ def read_xls(path: Path, lead: str | int | None, fs: float | None) -> Recording:
 def _xlsx_sheets(path: Path) -> _Sheets:
     import openpyxl  # which parses with defusedxml
 
-    with open_zip(path), path.open("rb") as file:
+    with open_zip(path) as archive, path.open("rb") as file:
+        _check_rows(path, archive)
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         with closing(book):
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # many writers state them wrongly
                 yield sheet.title, sheet.iter_rows(values_only=True)
+
+
+def _check_rows(path: Path, archive: ZipFile) -> None:
+    """By their tags, since parsing so many would take a quarter of a minute."""
+    for member in archive.infolist():
+        with archive.open(member) as file:
+            pieces = iter(partial(file.read, 1 << 20), b"")
+            counts = (piece.count(b"<row ") + piece.count(b"<row>") for piece in pieces)
+            if any(rows > _MOST_ROWS for rows in accumulate(counts)):
+                raise _too_many(path, f"{_MOST_ROWS:,} rows in a sheet")
+
+
+def _too_many(path: Path, what: str) -> EcgwearError:
+    return EcgwearError(
+        f"{path} has more than {what}, which is the limit. Save the samples alone, in a new "
+        "workbook or as CSV."
+    )
 
 
 def _xls_sheets(path: Path) -> _Sheets:
@@ -110,7 +130,7 @@ def _read(path: Path, source: _Sheets, lead: str | int | None, fs: float | None)
         with parsing(path, "Excel"):
             for name, rows in source:
                 if len(sheets) == _MOST_SHEETS:
-                    raise cells.too_many(f"{_MOST_SHEETS:,} sheets")
+                    raise _too_many(path, f"{_MOST_SHEETS:,} sheets")
                 table = stack.enter_context(as_table(cells.as_text(rows)))
                 heads = (c for line in islice(table, _HEADING_ROWS) for c in line.split("\t"))
                 names_ecg = is_ecg(name) or any(is_ecg(cell[:80].strip()) for cell in heads)
@@ -153,23 +173,17 @@ class _Cells:
         self._room = _FREE_CELLS + _CELLS_A_BYTE * path.stat().st_size
         self.filled_rows = 0
 
-    def too_many(self, what: str) -> EcgwearError:
-        return EcgwearError(
-            f"{self._path} has more than {what}, which is the limit. Save the samples alone, in a "
-            "new workbook or as CSV."
-        )
-
     def as_text(self, rows: Iterable[Sequence[Any]]) -> Iterator[list[str]]:
         self.filled_rows = width = blanks = 0
         for number, row in enumerate(rows):
             if number >= _MOST_ROWS:
-                raise self.too_many(f"{_MOST_ROWS:,} rows in a sheet")
+                raise _too_many(self._path, f"{_MOST_ROWS:,} rows in a sheet")
             if not row:
                 blanks += 1  # and those at the end are never written
                 continue
             self._room -= row.count(None) + blanks
             if self._room < 0:
-                raise self.too_many(f"{_CELLS_A_BYTE} empty cells to each of its bytes")
+                raise _too_many(self._path, f"{_CELLS_A_BYTE} empty cells to each of its bytes")
             yield from repeat([], blanks)
             blanks = 0
             texts = ["" if cell is None else _text(cell) for cell in row]

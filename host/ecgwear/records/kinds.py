@@ -2,7 +2,6 @@
 
 import json
 import re
-import zipfile
 from enum import Enum, auto
 from pathlib import Path
 
@@ -70,7 +69,7 @@ def kind_of(path: Path) -> Kind:
 
 def _zip_kind(path: Path) -> Kind:
     try:
-        with zipfile.ZipFile(path) as archive:
+        with archives.list_zip(path) as archive:
             names = [name.lower() for name in archive.namelist()]
     except archives.UNREADABLE as error:
         raise EcgwearError(

@@ -11,11 +11,14 @@ _LEAD = r"(mod\.?)?(ml|d)?(i{1,3})|av[rlf]|(mod\.?)?v[1-9xyz]?r?|mcl\d?|(cm|cc|c
 _ECG = re.compile(rf".*(?<![a-z])e[ck]g.*|electrocardio.*|(lead ?)?({_LEAD})(-v\d)?|lead ?\d+")
 ELECTRODE_PAIR = r"(la|ll|ra|vx)[-_ ](la|ll|ra|rl)"
 _MAKERS = rf"{ELECTRODE_PAIR}|100[a-d]"  # Shimmer's leads, and Biopac's amplifiers
-_DERIVED = re.compile(r"\b(hr|hrv|rr|bpm|rate|quality|status|peaks?|time\w*|labels?)\b")
+_DERIVED = re.compile(
+    r"\b(hr|hrv|r-?r|ibi|bpm|(heart)?rate|quality|status|peaks?|time\w*|ts|labels?|index|idx"
+    r"|seq|counter|valid|flags?|(leads?)?[ -]?off|e[ck]g id)\b"
+)
 _OTHER = re.compile(
     r"\b(e[emo]g|eda|gsr|ppg|bvp|pleth|resp\w*|abp|art|bp|pap|cvp|icp|co2|s[ap]o2|temp\w*|acc\w*"
     r"|gyr\w*|pulse|flow|airflow|snore|thor\w*|abd\w*|chin|leg|position|annotations?|marker|event"
-    r"|heartrate|ibi|(fp|af|fc|cp|po|[fcpto])[\dz]\d?)\d*\b"
+    r"|rsp|skt|(fp|af|fc|cp|po|[fcpto])[\dz]\d?)(\d*|100[a-d])\b"
 )
 _MV_PER_UNIT = {
     **dict.fromkeys(("v", "volt", "volts"), 1e3),
@@ -57,7 +60,7 @@ def lead_name(heading: str) -> str:
     return heading if bare and (is_ecg(heading) or heading.isdecimal()) else ""
 
 
-def _is_something_else(name: str) -> bool:
+def is_something_else(name: str) -> bool:
     return bool(_OTHER.search(_words(name)) or _DERIVED.search(_words(name)))
 
 
@@ -86,7 +89,7 @@ def choose_lead(
     candidates = [
         number
         for number, name in enumerate(names)
-        if not _is_something_else(name) and (units is None or _may_be_voltage(units[number]))
+        if not is_something_else(name) and (units is None or _may_be_voltage(units[number]))
     ]
     if not candidates:
         raise EcgwearError(f"{source} has no ECG lead. If one is, give --lead one of: {listing}.")

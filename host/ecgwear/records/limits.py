@@ -47,7 +47,7 @@ MAX_INFLATION = 100
 INFLATION_ALLOWANCE_BYTES = 100 * 10**6
 
 
-def check_rate(fs: Any, source: object = "", analysed: bool = True) -> float:
+def as_rate(fs: Any, source: object = "", analysed: bool = True) -> float:
     """`fs` as a float, if it is in range. `source` is the file that gave it, if one did.
 
     A signal that is only read or converted, and not `analysed`, may be slower, as breathing is.
@@ -66,8 +66,14 @@ def check_rate(fs: Any, source: object = "", analysed: bool = True) -> float:
     )
 
 
+def check_stated_rate(source: object, stated_fs: float, fs: float | None) -> None:
+    """Before a file's samples are read. Any rate that it states will do, if `fs` replaces it."""
+    if fs is None:
+        as_rate(stated_fs, source, analysed=False)
+
+
 def check_rate_for_waves(fs: Any) -> None:
-    if (rate := check_rate(fs)) < _CLEAR_WAVES_FS:
+    if (rate := as_rate(fs)) < _CLEAR_WAVES_FS:
         warn(f"{rate:g} Hz is too slow to show the waves well. Record at 250 Hz or more for them.")
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ecgwear.records import limits
+from ecgwear.records.recording import check_length
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -31,17 +32,21 @@ def variables(path: Path) -> Iterator[bytes | None]:
 
 
 def _version_4(path: Path, file: BinaryIO) -> Iterator[bytes]:
-    count = file.seek(0)
+    places, file_bytes, start = list[tuple[int, int, int]](), path.stat().st_size, file.seek(0)
     while head := file.read(20):
-        limits.check_parts(path, count := count + 1, "arrays or more")
         order = "<" if head[2:4] == b"\0\0" else ">"
         code, rows, columns, is_complex, name_bytes = struct.unpack(f"{order}5I", head)
         size = name_bytes + rows * columns * _VERSION_4_BYTES[code // 10 % 10] * (1 + is_complex)
-        if file.tell() + max(size, rows, columns) > path.stat().st_size:
+        if start + len(head) + max(size, rows, columns) > file_bytes:
             raise ValueError
-        body = file.read(size)
+        check_length(path.name, max(rows, columns))
+        places.append((start, len(head) + size, code))
+        limits.check_parts(path, len(places), "arrays or more")
+        start = file.seek(start + len(head) + size)
+    for start, size, code in places:
         if code % 10 != _VERSION_4_SPARSE:
-            yield head + body
+            file.seek(start)
+            yield file.read(size)
 
 
 def _version_5(path: Path, file: BinaryIO, header: bytes) -> Iterator[bytes | None]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ecgwear.records import limits
 from ecgwear.records.archives import open_zip
+from ecgwear.records.recording import check_length
 
 
 def read_npz(
@@ -19,11 +20,12 @@ def read_npz(
     with open_zip(path, most_bytes) as archive:
         for member in archive.infolist():
             with archive.open(member) as file:
-                arrays[member.filename.removesuffix(".npy")] = read_npy(file, member.file_size)
+                name = member.filename.removesuffix(".npy")
+                arrays[name] = read_npy(path, file, member.file_size)
     return arrays
 
 
-def read_npy(file: IO[bytes], size_bytes: int) -> NDArray[Any] | None:
+def read_npy(path: Path, file: IO[bytes], size_bytes: int) -> NDArray[Any] | None:
     """None for a pickle. The shape is held against the file's size before memory is taken."""
     # Version 3 differs from 2 only in the encoding of the names of fields.
     first = npy.read_magic(file) == (1, 0)
@@ -32,5 +34,6 @@ def read_npy(file: IO[bytes], size_bytes: int) -> NDArray[Any] | None:
         return None
     if min(shape, default=0) < 0 or math.prod(shape) * max(dtype.itemsize, 1) > size_bytes:
         raise ValueError("an array is larger than its file")
+    check_length(path.name, max(shape, default=0))
     file.seek(0)
     return np.asarray(npy.read_array(file, allow_pickle=False))

@@ -13,7 +13,7 @@ from ecgwear.records.variables import NoSignal, read_variables
 def read_numpy(path: Path, lead: str | int | None, fs: float | None) -> Recording:
     with parsing(path, "NumPy"), path.open("rb") as file:
         zipped = file.peek(2).startswith(b"PK")
-        arrays = read_npz(path) if zipped else {"": read_npy(file, path.stat().st_size)}
+        arrays = read_npz(path) if zipped else {"": read_npy(path, file, path.stat().st_size)}
     # Beside the samples, a pickled note or dictionary can be done without.
     pickled = [name for name, array in arrays.items() if array is None]
     try:

@@ -1,6 +1,7 @@
 """The one reader that every command goes through."""
 
 import os
+import warnings
 from dataclasses import replace
 from datetime import datetime
 from importlib import import_module
@@ -11,7 +12,7 @@ import numpy as np
 from ecgwear.errors import EcgwearError, about_path, warn
 from ecgwear.records import limits, places
 from ecgwear.records.card import is_card_file, read_card
-from ecgwear.records.dating import starting_at
+from ecgwear.records.dating import UndatedWarning, starting_at
 from ecgwear.records.edf_file import is_edf_file, read_edf
 from ecgwear.records.foreign import Unknown
 from ecgwear.records.kinds import Kind, kind_of
@@ -64,7 +65,7 @@ def read(record: str | Path, lead: str | int | None = None, fs: float | None = N
     `lead` is a name or a number from 0; the default is the first ECG. `fs` is the rate in Hz, for
     a file that gives none or a wrong one. The signal comes in mV if the file gives its scale.
     """
-    fs = None if fs is None else limits.check_rate(fs, analysed=False)
+    fs = None if fs is None else limits.as_rate(fs, analysed=False)
     try:
         path = locate(record)
         recording = _read_any(path, lead, fs)
@@ -77,7 +78,7 @@ def read(record: str | Path, lead: str | int | None = None, fs: float | None = N
     if np.isnan(recording.signal[:1]).all() and np.isnan(recording.signal).all():
         raise EcgwearError(f"{path} has no samples in lead {recording.lead}. Try another --lead.")
     if fs is None:
-        limits.check_rate(recording.fs, path, analysed=False)
+        limits.as_rate(recording.fs, path, analysed=False)
         return recording
     if abs(fs / recording.fs - 1) > 0.01:
         warn(f"{path.name} gives {recording.fs:g} Hz, but is read at {fs:g} Hz as --fs says.")
@@ -88,19 +89,29 @@ def read(record: str | Path, lead: str | int | None = None, fs: float | None = N
     )
 
 
+def read_starting(
+    record: str | Path, lead: str | int | None, fs: float | None, start: datetime | None
+) -> Recording:
+    """As `read`, beginning at `start` if that is given."""
+    if start is None:
+        return read(record, lead, fs)
+    with warnings.catch_warnings(action="ignore", category=UndatedWarning):
+        recording = read(record, lead, fs)
+    return replace(recording, dating=starting_at(start, recording.dating))
+
+
 def read_dated(
     record: str | Path, lead: str | int | None, fs: float | None, start: datetime | None
 ) -> Recording:
-    """As `read`, with all the wearer's marks, and beginning at `start` if that is given."""
+    """As `read_starting`, with all the wearer's marks."""
     path = locate(record)
-    recording = read(path, lead, fs)
-    dating = starting_at(start, recording.dating) if start else recording.dating
-    return replace(recording, dating=dating, symptoms=symptoms_of(path, recording))
+    recording = read_starting(path, lead, fs, start)
+    return replace(recording, symptoms=symptoms_of(path, recording))
 
 
 def _read_any(path: Path, lead: str | int | None, fs: float | None) -> Recording:
     if places.header_of(path):
-        return read_wfdb(path, lead)
+        return read_wfdb(path, lead, fs)
     limits.check_size(path)
     with path.open("rb") as file:
         head = file.read(256)
@@ -109,7 +120,7 @@ def _read_any(path: Path, lead: str | int | None, fs: float | None) -> Recording
         choose_lead(path.name, [recording.lead], lead)
         return recording
     if is_edf_file(head):
-        return read_edf(path, lead)
+        return read_edf(path, lead, fs)
     named_edf = path.suffix.lower() in (".edf", ".bdf")
     try:
         kind = kind_of(path)
@@ -118,7 +129,7 @@ def _read_any(path: Path, lead: str | int | None, fs: float | None) -> Recording
             raise
         kind = Kind.TEXT
     if kind is Kind.TEXT:
-        return read_edf(path, lead) if named_edf else read_text(path, lead, fs)
+        return (read_edf if named_edf else read_text)(path, lead, fs)
     module, function = _READERS[kind]
     recording = getattr(import_module(f"{__package__}.{module}"), function)(path, lead, fs)
     return recording

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from ecgcore import events
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.records.dating import Dating
-from ecgwear.records.limits import MAX_SAMPLES, check_rate
+from ecgwear.records.limits import MAX_SAMPLES, as_rate
 
 _WILD = 50  # times the range of nearly all the signal
 
@@ -124,7 +124,7 @@ def as_signal(signal: ArrayLike, fs: float) -> NDArray[np.float64]:
     if not (is_number and np.ndim(fs) == 0 and fs > 0):
         shown = " ".join(repr(fs).split())[:40]
         raise EcgwearError(f"The rate is {shown}. Give the samples per second, a number above 0.")
-    check_rate(fs, analysed=False)  # each analysis names its own lowest
+    as_rate(fs, analysed=False)  # each analysis names its own lowest
     try:
         values = _as_floats(signal)
     except (OverflowError, TypeError, ValueError) as error:

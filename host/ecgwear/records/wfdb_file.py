@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.records.frames import BITS, Channel
 from ecgwear.records.leads import choose_lead, mv_per_unit
-from ecgwear.records.limits import check_unpacked
+from ecgwear.records.limits import check_stated_rate, check_unpacked
 from ecgwear.records.places import header_of
 from ecgwear.records.recording import Recording, check_length
 from ecgwear.records.wfdb_header import Header, Signal, read_header
@@ -18,7 +18,7 @@ _NULL_FORMAT = 0
 _DIFFERENCE_FORMAT = 8
 
 
-def read_wfdb(path: Path, lead: str | int | None) -> Recording:
+def read_wfdb(path: Path, lead: str | int | None, fs: float | None) -> Recording:
     """`path` has no extension."""
     header = _header(path)
     check_length(header.path.name, sum(length for _, length in header.segments))
@@ -28,6 +28,7 @@ def read_wfdb(path: Path, lead: str | int | None) -> Recording:
     names = [signal.name for signal in layout.signals]
     number = choose_lead(path.name, names, lead, [signal.units for signal in layout.signals])
     chosen = _in_mv(layout.signals[number])
+    check_stated_rate(path, rate := header.frame_rate * chosen.samples_per_frame, fs)
     if segments:
         values, parts = _read_segments(header, segments, number, chosen)
     else:
@@ -37,7 +38,7 @@ def read_wfdb(path: Path, lead: str | int | None) -> Recording:
     return Recording(
         name=path.name,
         signal=values,
-        fs=header.frame_rate * chosen.samples_per_frame,
+        fs=rate,
         lead=chosen.name or "ECG",
         units=(parts[0] if parts else chosen).units,
         gain=parts[0].gain if uniform else None,

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -13,13 +12,12 @@ from ecgwear.records import finding_files, places, suffixes
 from ecgwear.records.annotations import COMMENT, Mark, read_annotations, write_annotations
 from ecgwear.records.card import is_card_file, read_findings
 from ecgwear.records.clock_file import write_clock
-from ecgwear.records.dating import starting_at
 from ecgwear.records.edf_file import annotations_in, is_edf_file
 from ecgwear.records.edf_notes import Note, as_mark, mark_text
 from ecgwear.records.edf_writer import write_edf
 from ecgwear.records.files import atomic, refuse_overwrite, write_atomic
 from ecgwear.records.leads import as_ascii
-from ecgwear.records.reader import locate, read
+from ecgwear.records.reader import locate, read_starting
 from ecgwear.records.recording import (
     UNCALIBRATED,
     Recording,
@@ -56,13 +54,12 @@ def convert(
     if clock_times and suffix != ".csv":
         raise EcgwearError("--clock-times is for .csv. WFDB and EDF have the time in their header.")
     source = locate(record)
-    recording = read(source, lead, fs)
-    if start:
-        recording = replace(recording, dating=starting_at(start, recording.dating))
+    recording = read_starting(source, lead, fs, start)
     if clock_times:
         require_dating(recording)
     # --fs changes the rate, and no sample's number.
-    as_filed = read(source, lead) if fs and _has_own_rate(source) else recording
+    rerated = fs and _has_own_rate(source)
+    as_filed = read_starting(source, lead, None, start) if rerated else recording
     marks = _gather(source, annotator, as_filed)
     notes = [] if annotator else _notes_in(source, as_filed, recording.fs)
 

@@ -44,6 +44,10 @@ EXPORTS = {
         watch("이름|생일|날짜|기기|속도|유도|단위", "250헤르츠", "유도 I", "볼트") + POINTS,
         "I",
     ),
+    "watch zh": (
+        watch("姓名|出生日期|記錄日期|裝置|取樣頻率|導程|單位", "250 赫茲", "第一導程") + POINTS,
+        "I",
+    ),
     "watch en": (
         watch("Name|Date of Birth|Recorded Date|Device|Sample Rate|Lead|Unit") + POINTS,
         "Lead I",
@@ -77,6 +81,10 @@ EXPORTS = {
         + lines("{ms:.0f},5,{mv},"),
         "ECG100C",
     ),
+    "biopac with a derived channel first": (
+        BIOPAC.replace("Pulse\nVolts", "ECG R-R\nSeconds") + lines("0.8\t{mv}\t"),
+        "ECG",
+    ),
     "biopac with a slower lead": (
         BIOPAC.replace("4 msec", "2 msec")
         + "CH1\tCH2\t\n3000\t1500\t\n"
@@ -85,6 +93,7 @@ EXPORTS = {
     ),
     "shimmer": (SHIMMER + UNIX, "ECG_LL-RA"),
     "shimmer with commas": ((SHIMMER + UNIX).replace("\t", ","), "ECG_LL-RA"),
+    "shimmer with spaces": (SHIMMER.replace("_", " ") + UNIX, "ECG_LL-RA"),
     "shimmer with dates": (
         "sep=;\nS_Timestamp_FormattedUnix_CAL;S_ECG_LA-RA_16BIT_CAL;\nyyyy/mm/dd hh:mm:ss.000;mV;\n"
         + "".join(f"2026/03/01 08:30:{15 + n / 250:.3f};{mv};\n" for n, mv in enumerate(MV)),
@@ -100,6 +109,7 @@ EXPORTS = {
     ),
     "withings": (withings(MV), "signal"),
     "withings in brackets": (withings(MV).replace('1,"', '1,"[').replace('",,', ']",,'), "signal"),
+    "withings with spaces": (withings(MV).replace("wearposition", "Wear Position"), "signal"),
     "withings without quotes": (withings(MV).replace('"', ""), "signal"),
     "units that are not all known": (
         "Start,2026-03-01 08:30:15\nTime,Skin,II\ns,kOhm,mV\n" + lines("{s},9,{mv}"),
@@ -170,3 +180,14 @@ def test_shimmers_uncalibrated_stamps_count_a_crystals_ticks(load):
     rows = (f"{(2**24 - 9000 + 128 * n) % 2**24}\t{mv * 2000:.0f}\n" for n, mv in enumerate(MV))
     found = load("S_Timestamp_UNCAL\tS_ECG_LL-RA_24BIT_UNCAL\nno_units\tno_units\n" + "".join(rows))
     assert (found.fs, len(found.signal), found.units) == (256, 1500, "adu")
+
+
+def test_a_withings_blood_pressure_monitor_writes_millivolts(load):
+    text = withings([]).replace('1,""', f'3,"{",".join(map(str, MV))}"')
+    np.testing.assert_allclose(load(text).signal, MV)
+
+
+def test_biopacs_amplifiers_tell_what_is_no_ecg(load):
+    text = BIOPAC.replace("Pulse", "RSP100C").replace("ECG, X, RSPEC-R", "Analog input")
+    with pytest.warns(EcgwearWarning, match="lead 1 is read"):
+        np.testing.assert_allclose(load(text + lines("5\t{mv}\t")).signal, MV)

@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 import soundfile
+from scipy.io import wavfile
 
 import ecgwear
 from ecgwear import EcgwearError, EcgwearWarning, read
@@ -208,3 +209,48 @@ def test_what_is_amiss_in_a_movesense_file_is_told(tmp_path):
         read(saved(path, movesense(packets() * 2)))
     with pytest.warns(EcgwearWarning, match="ignored"):
         assert len(read(path, fs=FS).signal) == 2000
+
+
+@pytest.mark.parametrize(
+    ("unix_s", "start"), [(1772353815, "2026-03-01T08:30:16.500+00:00"), (1420070400, None)]
+)
+def test_a_movesense_loggers_clock_gives_the_start_if_it_was_set(tmp_path, unix_s, start):
+    tie = {"TimeDetailed": {"utcTime": unix_s * 10**6, "relativeTime": 3500, "tickRate": 1024}}
+    text = json.dumps({"Samples": [tie, *({"MeasEcg": packet} for packet in packets())]})
+    found = read(saved(tmp_path / "a.json", text))
+    check(found, "ecg", "adu", COUNTS)
+    assert (found.dating and found.dating.text()) == start
+
+
+def test_movesense_packets_with_unix_times(tmp_path):
+    sent = [each | {"Timestamp": each["Timestamp"] + 1772353810000} for each in packets()]
+    found = read(saved(tmp_path / "a.json", json.dumps({"Samples": sent})))
+    assert (found.fs, found.start) == (FS, datetime(2026, 3, 1, 8, 30, 15))
+
+
+@pytest.mark.parametrize("head", ["202401021030", "20240102103000000", "2024-01-02T10:30:00"])
+def test_other_spellings_of_an_aecgs_start(tmp_path, head):
+    text = aecg(sequence_set({"II": COUNTS})).replace("20240102103015.250+0100", head)
+    assert read(saved(tmp_path / "a.xml", text)).start == datetime(2024, 1, 2, 10, 30)
+
+
+@pytest.mark.parametrize("size", [0, 36])
+def test_a_wav_whose_recorder_never_wrote_its_length(tmp_path, size):
+    soundfile.write(path := tmp_path / "a.wav", COUNTS, FS)
+    content = bytearray(path.read_bytes())
+    content[4:8], content[40:44] = size.to_bytes(4, "little"), bytes(4)
+    with pytest.warns(EcgwearWarning, match="not closed"):
+        check(read(saved(path, content)), "0", "adu", COUNTS)
+
+
+def test_a_wav_of_64_bit_integers_is_named(tmp_path):
+    wavfile.write(tmp_path / "a.wav", FS, COUNTS.astype(np.int64))
+    with pytest.raises(EcgwearError, match="64-bit integers"):
+        read(tmp_path / "a.wav")
+
+
+def test_a_bad_first_time_in_a_sheet_is_mended_or_told(book):
+    heading, rows = ["time (s)", "ECG (mV)"], [[n / FS, mv] for n, mv in _numbered(1)][1:]
+    check(read(workbook(book, a=[heading, ["#VALUE!", 0], *rows])), "ECG")
+    with pytest.warns(EcgwearWarning, match="skipped .from line 2"):
+        check(read(workbook(book, a=[heading, ["start", 0], *rows])), "ECG", expected=MV[1:])

@@ -17,7 +17,7 @@ import ecgwear
 from ecgwear import EcgwearError, EcgwearWarning, read
 from ecgwear.models import export, store
 from ecgwear.protocol import layouts
-from ecgwear.records import card, limits
+from ecgwear.records import card, excel_file, limits, matlab_file
 from ecgwear.records.recording import Recording
 from tests.formats import COUNTS, FS, MV, saved, workbook
 
@@ -211,10 +211,11 @@ def test_a_card_block_with_a_far_index(tmp_path):
         ("a/200000 1 250\n" + "b 1000\n" * 200_000, "200,000 segments"),
         ("a 20000 250\n" + "b.dat 16\n" * 20_000, "20,000 signals"),
         ("a 1 1e7\nb.dat 16\n", "30 to 1,000,000"),
-        ("a 1 250\nb.dat 16x2000000000\n", "truncated"),
+        ("a 1 250\nb.dat 16x2000000000\n", "30 to 1,000,000"),
+        ("a 1 1e-7\nb.dat 16x2000000000\n", "truncated"),
         (f"a 1 250\nb.dat 16 200({'9' * 400})\n", "not a valid"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_wfdb_headers_that_claim_too_much(tmp_path, header, cause):
     saved(tmp_path / "b.dat", COUNTS.tobytes())
@@ -241,3 +242,50 @@ def test_want_of_memory_is_our_error(tmp_path, monkeypatch):
     monkeypatch.setattr(np.lib.format, "read_array", exhausted)
     with pytest.raises(EcgwearError, match="does not fit in memory"):
         read(tmp_path / "a.npy", fs=FS)
+
+
+def test_a_rate_in_a_header_is_refused_before_the_samples_are_read(tmp_path):
+    sparse(tmp_path / "a.dat", b"", BOMB_BYTES)
+    edf = f"{'0':168}01.03.2608.30.15{512:<52}{50_000:<8}{1e-4:<8}1   {'ECG':96}{'mV':8}"
+    edf += f"{-1:<8}{1:<8}{-999:<8}{999:<88}{1000:<40}"
+    soundfile.write(wav := tmp_path / "short.wav", COUNTS, 10**7)
+    for path in (
+        saved(tmp_path / "a.hea", "a 1 1e7\na.dat 16\n"),
+        sparse(tmp_path / "b.edf", edf.encode(), BOMB_BYTES),
+        sparse(tmp_path / "c.wav", wav.read_bytes()[:40] + struct.pack("<I", 10**8), BOMB_BYTES),
+    ):
+        with refused("10,000,000 Hz"):
+            read(path)
+    with pytest.warns(EcgwearWarning, match="as --fs says"):
+        assert read(wav, fs=FS).fs == FS
+
+
+def test_arrays_that_are_too_long(tmp_path):
+    count = limits.MAX_SAMPLES + 1
+    with refused("24 days"):
+        read(sparse(tmp_path / "a.npy", npy_head((count,)), 9 * count), fs=FS)
+    head = struct.pack("<5I2s", 50, count, 1, 0, 2, b"a")
+    with refused("24 days"):
+        read(sparse(tmp_path / "a.mat", head, len(head) + count), fs=FS)
+
+
+def test_parts_are_counted_before_any_is_parsed(tmp_path, monkeypatch):
+    def parse(*_, **__):
+        pytest.fail("It was parsed.")
+
+    book = workbook(tmp_path / "a.xlsx", a=[[1]] * 100)
+    with zipfile.ZipFile(tmp_path / "a.npz", "w") as archive:
+        monkeypatch.setattr(zipfile, "ZIP_FILECOUNT_LIMIT", 9)
+        for number in range(100):
+            archive.writestr(f"{number}.npy", b"")
+    saved(tmp_path / "a.mat", struct.pack("<5I2sd", 0, 1, 1, 0, 2, b"a", 1) * 100)
+    monkeypatch.setattr(limits, "MAX_PARTS", 99)
+    monkeypatch.setattr(excel_file, "_MOST_ROWS", 99)
+    monkeypatch.setattr("openpyxl.load_workbook", parse)
+    with pytest.raises(EcgwearError, match="99 rows"):
+        read(book, fs=FS)
+    monkeypatch.setattr(matlab_file, "loadmat", parse)
+    monkeypatch.setattr(zipfile, "ZipFile", parse)
+    for name in ("a.npz", "a.mat"):
+        with pytest.raises(EcgwearError, match="the limit is 99"):
+            read(tmp_path / name, fs=FS)

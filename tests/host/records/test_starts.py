@@ -125,3 +125,16 @@ def test_rows_with_the_lead_off_count_towards_the_start(load):
 
 def test_a_spreadsheets_count_of_days_above_the_table(load):
     assert load(f"Start,46082.3543402778\n{TABLE}").start == datetime(2026, 3, 1, 8, 30, 15)
+
+
+@pytest.mark.parametrize("command", ["convert", "detect"])
+def test_a_start_that_is_given_settles_day_and_month(cli, tmp_path, command):
+    (tmp_path / "a.csv").write_text(f"Start,01/03/2026 20:30:15\n{TABLE}")
+    out = [tmp_path / "b.hea"] if command == "convert" else ["--out", tmp_path / "b"]
+    ran = cli(command, tmp_path / "a.csv", *out, "--start", "2026-03-01T20:30:15")
+    assert ran.code == 0 and "ambiguous" not in ran.err
+
+
+def test_unix_times_that_a_spreadsheet_rounded_are_no_start(load):
+    with pytest.warns(EcgwearWarning, match="ignored"):
+        assert load("time,ecg\n" + lines("1.77235E+12,{mv}"), fs=250).dating is None

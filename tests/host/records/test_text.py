@@ -50,6 +50,18 @@ SAME = {
     "stated rate": "Sampling frequency: 250 Hz\nLow-pass 40 Hz\nECG (mV)\n" + lines("{mv}"),
     "unit from the step": "timestamp,voltage (mV)\n" + lines("17000000{ms:05.0f},{mv}"),
     "watch": "Name,Zed\nSample Rate,250 hertz\n\nLead,Lead I\nUnit,µV\n\n" + lines("{uv:.3f}"),
+    "labels first": "subject,state,time,ecg [mV]\n" + lines("S1,rest,{s},{mv}"),
+    "a label a row": "Rate,250 Hz\nkind,ecg [mV]\n" + lines("A,{mv}"),
+    "other columns about the ECG": "t,ecg_id,ecg_lead_off,ECG R-R,ECG heartrate,ecg_mV\n"
+    + lines("{s},17,0,0.8,75,{mv}"),
+    "the ECG's own stamps": "ecg_ts,ecg_mV\n" + lines("{ms:.0f},{mv}"),
+    "pandas durations": ",ecg_mV\n" + lines("0 days 00:00:{s:09.6f},{mv}"),
+    "matlab durations": "Time,ecg_mV\n" + lines("{s:g} sec,{mv}"),
+    "a zone's name": "time,ecg_mV\n" + lines("2026-03-01 10:00:{s:06.3f} CET,{mv}"),
+    "dates after times": "'Time and date','II'\n'hh:mm:ss.mmm dd/mm/yyyy','mV'\n"
+    + lines("'[10:00:{s:06.3f} 25/03/2026]',{mv}"),
+    "several sensors": "ECG sample rate: 250\nACC sample rate: 52\necg_mV\n" + lines("{mv}"),
+    "filters first": "LPF: 150 Hz\nECG (.05 - 35 Hz)\nFrequency: 250 Hz\necg_mV\n" + lines("{mv}"),
     "german watch": "Name,Zed\nMessrate,250 Hertz\n\nEinheit,µV\n\n"
     + lines("{uv:.1f}").replace(".", ","),
 }
@@ -86,6 +98,8 @@ def test_encodings(load, encoding):
         (lines("23:59:{s:06.3f} -> {count}"), None),
         (lines("10:00:{s:06.3f} -> ecg:{count},bpm:70"), None),
         (lines("ECG: {count} HR: 70"), 250),
+        (lines("ECG,{count}"), 250),
+        (lines("b'{count}\\r\\n'"), 250),
     ],
     ids=lambda value: repr(value)[:24],
 )
@@ -160,6 +174,8 @@ def test_what_is_passed_over_is_said(load):
         ("time,ecg\n", "holds no samples"),
         ("\0\1\2\3" * 99, "not in a format"),
         (lines("{count}"), "--fs"),
+        ("Frequency range: 1-150 Hz\n" + lines("{count}"), "does not say its rate"),
+        ("time,ecg\n" + lines("20260301_1000{s:06.3f},{mv}"), "times such as '20260301_1.*--fs"),
         ("time,ecg\n" + lines("{n},{mv}"), "--fs"),
         ("time,a,b\n" + lines("{s},{mv},{count}"), "--lead one of: 0 a, 1 b"),
         ("time,hr\n" + lines("{s},{count}"), "no ECG lead"),
@@ -211,13 +227,25 @@ def test_opensignals_counts_become_millivolts_and_lost_frames_gaps(load):
 
 
 @pytest.mark.parametrize(
-    "row", ["#VALUE!,0.000", "#WERT!,0", ",0.000", "oops,0.000", "\x02\x01,0.000", "nan,0"]
+    "row", ["#VALUE!,0.000", "#WERT!,0", ",0.000", "NaT,0.000", "\x02\x01,0.000", "nan,0"]
 )
 def test_a_bad_first_stamp_loses_neither_the_heading_nor_its_sample(load, row):
     found = load(CLEAN.replace("0.000,0.000", row))
     assert (found.fs, found.lead, found.units) == (250, "ecg", "mV")
     np.testing.assert_allclose(found.signal[-1499:], MV[1:], atol=1e-12)
-    assert len(found.signal) == 1500 or row[0] == "o"
+    assert len(found.signal) == 1500
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [(CLEAN.replace("\n", "\noops,0.000\n", 1), 2), (CLEAN + "Samples,1500\nPulse,75\n", 1502)],
+    ids=["above", "below"],
+)
+def test_a_row_with_a_word_for_its_time_is_skipped_aloud(load, text, line):
+    with pytest.warns(EcgwearWarning, match=f"without samples skipped .from line {line}"):
+        found = load(text)
+    assert (found.fs, found.lead, found.units) == (250, "ecg", "mV")
+    np.testing.assert_allclose(found.signal, MV, atol=1e-12)
 
 
 @pytest.mark.parametrize("at", range(5))
@@ -256,6 +284,8 @@ def test_a_first_stamp_that_was_cut_makes_no_gap(load, first):
     [
         ("0\n" + lines("{count}"), COUNTS, None),
         ("0\n" + lines("{mv}"), MV, None),
+        ("0\n" + "".join(f"{mv + 1e-4:.4f}\n" for mv in MV), MV + 1e-4, None),
+        ("0\n" + "-18\n-16\n-21\n-17\n" * 99 + "400\n", [-18, -16, -21, -17] * 99 + [400], None),
         ("My data\n0\n" + lines("{count}"), COUNTS, None),
         (",0\n" + lines("{n},{mv}"), MV, None),
         ("0,1\n" + lines("{s},{count}"), COUNTS, None),
@@ -307,7 +337,11 @@ def test_rails_and_flat_lines_are_no_reason_to_doubt_the_units(load):
 
 
 @pytest.mark.parametrize(
-    "line", ["Sample rate: 1,000 Hz", "Sampling interval: 1 ms", "0.001 s/sample", "fs=1kHz"]
+    "line",
+    [
+        *("Sample rate: 1,000 Hz", "Sampling interval: 1 ms", "0.001 s/sample", "fs=1kHz"),
+        *("sample_rate_hz,1000", "Abtastrate;1000", "1000 samples/sec"),
+    ],
 )
 def test_other_ways_to_state_a_rate(load, line):
     assert load(f"QT interval: 400 ms\n{line}\n" + lines("{mv}")).fs == 1000

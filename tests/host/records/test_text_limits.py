@@ -31,6 +31,7 @@ def unparsed(monkeypatch):
         ("", "word ", "a line of over"),
         (TABLE * 100, "5,", "a line of over"),
         ("Sample rate: 10000 kHz\n", "512\n", "10,000,000 Hz"),
+        ("time [s],ecg\n" + lines("{n}e-7,{mv}"), "1,1\n", "10,000,000 Hz"),
         ("", "x," * MAX_COLUMNS + "x\n", "16,385 columns"),
     ],
     ids=lambda value: repr(value)[:20],

@@ -10,14 +10,18 @@ from datetime import date
 from ecgwear.records.leads import fold
 from ecgwear.records.spelled_dates import find_dates
 
-_GAPS = frozenset(("", "!", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"))
+_GAPS = frozenset(("", "!", "-", "--", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>"))
+_WORD = re.compile(r"(?!inf)[^\W\d]\D*", re.IGNORECASE)
 _ERROR = re.compile(r"#[^\W\d][\w/]*[!?]|#{2,}|err:\d+", re.IGNORECASE)
 _CLOCK = re.compile(
     r"\[?(?:(?P<date>[^:]{5,40}?),?[T _]+)??(?:(?P<h>\d{1,9}):)?(?P<m>\d{1,9}):"
     r"(?P<s>\d\d(?:(?(h)[.,:]|[.,])\d+)?)\s*(?:(?P<half>[AP])\.? ?M\.?)?"
-    r"\s*(?:Z|UTC|GMT)? ?(?P<zone>[+-]\d\d:?\d\d)?\]?",
+    r"\s*(?:Z|UTC|[A-Z]{2,3}T)? ?(?P<zone>[+-]\d\d:?\d\d)?"
+    r"(?P<after>(?<= )\d\d?[-/.]\d\d?[-/.]\d{4})?\]?",
     re.IGNORECASE,
 )
+_ELAPSED = re.compile(r"(\d+(?:[.,]\d+)?(?:e-\d\d?)?) (s|sec|ms)", re.IGNORECASE)
+_BYTES = re.compile(r"\bb'([^'\\]*)(?:\\[rn])*'")  # a line from pyserial, printed undecoded
 _ANY_DATE = re.compile(r"\w{1,9}[-/. ]\w{1,9}[-/., ]+\d{1,4}")
 _WEEKDAY = re.compile(r"([^\W\d]+\.?,? )?")
 CRYSTAL_TICKS = "ticks of 32768 hz"
@@ -41,6 +45,8 @@ DAY_S = 86400
 
 def split(line: str, delimiter: str | None) -> list[str]:
     """The cells of a line, unquoted. A `delimiter` of None is any run of white space."""
+    if "b'" in line:
+        line = _BYTES.sub(r"\1", line)
     if '"' in line:
         try:
             text = line if delimiter else line.strip()
@@ -59,6 +65,11 @@ def is_gap(cell: str) -> bool:
 def is_error(cell: str) -> bool:
     """Whether it is what a spreadsheet shows for a formula that failed, in any language."""
     return bool(_ERROR.fullmatch(cell))
+
+
+def is_word(cell: str) -> bool:
+    """Whether it is text that stands for no value, good or bad."""
+    return bool(_WORD.fullmatch(cell)) and not is_gap(cell)
 
 
 def plain(text: str) -> str:
@@ -86,8 +97,12 @@ def number(cell: str, decimal_comma: bool = False) -> float | None:
 
 def clock_s(cell: str) -> float | None:
     """A time of day, or an elapsed time, in seconds. A date counts if its order is certain."""
-    found = _CLOCK.fullmatch(cell) if len(cell) < _LONGEST_VALUE else None
-    if not found or (days := _days(found["date"])) is None:
+    if len(cell) >= _LONGEST_VALUE:
+        return None
+    if cell[-1:] in "scSC" and (found := _ELAPSED.fullmatch(cell)):  # as MATLAB writes a duration
+        return float(found[1].replace(",", ".")) * (seconds_per_unit(found[2]) or 0)
+    found = _CLOCK.fullmatch(cell)
+    if not found or (days := _days(found["date"] or found["after"])) is None:
         return None
     hours = int(found["h"] or 0)
     if found["half"]:
@@ -104,6 +119,8 @@ def _days(text: str | None) -> int | None:
     """Since a day near enough to keep a float's microseconds. None if `text` is no date."""
     if not text:
         return 0
+    if elapsed := re.fullmatch(r"(\d{1,4}) days?", text):  # as pandas writes a duration
+        return int(elapsed[1])
     for found, meant, ordered in find_dates(text):
         if found.end() == len(text) and _WEEKDAY.fullmatch(text[: found.start()]):
             return (meant[0] - date(2020, 1, 1)).days if ordered else 0

@@ -5,19 +5,22 @@ import unicodedata
 from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
+from statistics import median
 
 from ecgwear.records.leads import fold, is_ecg, mv_per_unit
 from ecgwear.records.text import cells
 from ecgwear.records.text.layout import Column, Layout, serial_names
+from ecgwear.records.text.preamble import Stated, read_preamble
 from ecgwear.records.text.timing import names_time
 
 _MOST_LINES = 400
 _FURTHEST_HEADING = 12  # rows above the samples
 _LONGEST_HEADING = 200
 _UNITS_CELL = re.compile(
-    r"(?:[ymd/.-]{8,10} )?[hms:.]+(?:(?<=s\.)[0f]+)?|adu|counts?|bpm|mmhg|nu|no.units|%|-|"
+    r"(?:[ymd/.-]{8,10} )?[hms:.]+(?:(?<=s\.)[0f]+)?(?: [ymd/.-]{8,10})?"
+    r"|adu|counts?|bpm|mmhg|nu|no.units|%|-||"
+    r"[\d.]+ sec"  # the period, under PhysioBank's numbers of samples
 )
-_WORD = re.compile(r"(?!inf)[^\W\d]\D*", re.IGNORECASE)
 _NAME_AND_UNITS = re.compile(
     r"(.*?)\s*(?:[\[(]\s*(.*?)\s*[\])]|(?:[ _/]|\sin\s)([UuMm] [Vv]|[^\s_/]+))"
 )
@@ -34,6 +37,14 @@ class _Shape:
     least: int
     widest: int
     numeric: list[bool]
+    labelled: bool
+
+    def is_data(self, row: _Row) -> bool:
+        """Metadata starts with text, but so may every row of a table: a label, or a subject."""
+        if self.layout.is_data(row):
+            return not self.is_units(row)
+        under = (cell for cell, numeric in zip(row, self.numeric, strict=False) if numeric)
+        return self.labelled and len(row) >= self.least and all(map(self.layout.is_value, under))
 
     def titles(self, rows: list[_Row]) -> int:
         """How many first rows are unlike the samples, for all the numbers in them."""
@@ -51,7 +62,7 @@ class _Shape:
     def _is_odd(self, row: _Row) -> bool:
         is_value = self.layout.is_value
         texts = (cell for cell, numeric in zip(row, self.numeric, strict=False) if numeric)
-        has_word = any(_WORD.fullmatch(cell) and not cells.is_gap(cell) for cell in texts)
+        has_word = any(map(cells.is_word, texts))
         return self._is_short(row) or has_word or any(map(is_value, row[self.widest :]))
 
     def is_damaged(self, row: _Row) -> bool:
@@ -94,7 +105,8 @@ def _shape(layout: Layout, body: list[str]) -> _Shape:
     width, least = (Counter(map(size, rows)).most_common(1)[0][0] for size in (len, _width))
     columns = zip_longest(*rows[-9:], fillvalue="")
     numeric = [2 * sum(map(layout.is_value, column)) > len(column) for column in columns]
-    return _Shape(layout, width, least, max(map(len, rows)), numeric)
+    labelled = any(numeric) and 2 * sum(map(layout.is_data, rows)) < len(rows)
+    return _Shape(layout, width, least, max(map(len, rows)), numeric, labelled)
 
 
 def with_header(layout: Layout, lines: list[str], body: list[str]) -> Layout:
@@ -102,7 +114,7 @@ def with_header(layout: Layout, lines: list[str], body: list[str]) -> Layout:
     shape = _shape(layout, body)
     rows = [layout.row(layout.tidy(line)) for line in lines[:_MOST_LINES]]
     filled = [index for index, row in enumerate(rows) if any(row)]
-    is_data = [layout.is_data(rows[n]) and not shape.is_units(rows[n]) for n in filled]
+    is_data = [shape.is_data(rows[n]) for n in filled]
     # The samples start with the first run of data rows: a title may be a number or a date too.
     start = next((n for n in range(len(filled)) if all(is_data[n : n + 4])), len(filled))
     start += shape.titles([rows[n] for n in filled[start:-1]])
@@ -122,6 +134,8 @@ def with_header(layout: Layout, lines: list[str], body: list[str]) -> Layout:
             heading, first_line = rows[first_line], first_line + 1
         elif found:
             heading, units = bare[found[0]], bare[found[1]] if found[1:] else []
+            if _has_times(heading):  # then a row with text for its time is passed over aloud
+                damaged = [n for n in bare if n in damaged or _is_stray(layout, lines[n])]
             under = (n for n in damaged if n > found[-1] and len(rows[n]) >= shape.least)
             first_line = next(under, first_line)
             above = [n for n in above if n not in found and n < first_line]
@@ -160,12 +174,20 @@ def _names_things(row: _Row) -> bool:
     return any(is_ecg(c.name) or names_time(c.name) or mv_per_unit(c.units) for c in columns)
 
 
+def _has_times(row: _Row) -> bool:
+    names = [column(cell).name for cell in row]
+    return any(map(names_time, names)) and any(map(is_ecg, names))
+
+
+def _is_stray(layout: Layout, line: str) -> bool:
+    """Whether a line has a number, but says nothing of the recording."""
+    return any(map(layout.is_value, layout.row(line))) and read_preamble([line]) == Stated()
+
+
 def _is_sure(shape: _Shape, row: _Row) -> bool:
     """Whether a row can be nothing but headings."""
-    columns = [column(cell) for cell in row]
-    timed = any(names_time(c.name) for c in columns) and any(is_ecg(c.name) for c in columns)
-    scaled = any(mv_per_unit(c.units) and c.name != c.units for c in columns)
-    return (timed or scaled) and not any(map(shape.layout.is_value, row))
+    scaled = any(mv_per_unit(c.units) and c.name != c.units for c in map(column, row))
+    return (_has_times(row) or scaled) and not any(map(shape.layout.is_value, row))
 
 
 def _is_numbered(layout: Layout, rows: list[_Row]) -> bool:
@@ -189,13 +211,14 @@ def _stands_out(layout: Layout, label: str, column: tuple[str, ...]) -> bool:
     if len(values := [value for value in numbers if value is not None]) < 2:
         return True
     # Whatever wrote 1.0, 0.120 or every digit of a float would not have written a bare 0.
-    spelled = any(re.search(r"[.,]\d*0$|\d{14}", cell) for cell in column)
-    if spelled and not any(re.fullmatch(r"-?\d+", cell) for cell in column):
+    fractions = not any(re.fullmatch(r"-?\d+", cell) for cell in column)
+    if fractions and any(re.search(r"[.,]\d*0$|\d{14}", cell) for cell in column):
         return True
     steps = [after - before for before, after in pairwise(values)]
     if min(steps) > 0:  # times, which would go on rising
         return not 0 < values[0] - int(label) <= 2 * max(steps)
-    return abs(values[0] - int(label)) > 2 * max(map(abs, steps))
+    # Few signals start at just 0, so it takes little to doubt one that does.
+    return fractions or abs(values[0] - int(label)) > 2 * median(map(abs, steps))
 
 
 def column(heading: str, units: str = "") -> Column:

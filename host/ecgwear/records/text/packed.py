@@ -36,7 +36,9 @@ class Packed:
 
     @property
     def is_withings(self) -> bool:
-        return {"signal", "frequency", "wearposition"} <= set(self.names)
+        return {"signal", "frequency", "wearposition"} <= {
+            re.sub("[ _]", "", n) for n in self.names
+        }
 
     def rows(self, source: str, file: TextIO) -> Iterator[list[str]]:
         file.seek(0)
@@ -87,7 +89,7 @@ def find_packed(lines: list[str]) -> Packed | None:
         row = _split(lines[below], delimiter)
         lists = [n for n, cell in enumerate(row[: len(headings)]) if _is_list(cell)]
         if packed.is_withings:
-            lists = [packed.names.index("signal")]
+            lists = [n for n, name in enumerate(packed.names) if name == "signal"]
         elif len(row) != len(headings) or not _goes_on(lines[below + 1 :], delimiter, lists):
             continue
         if lists:
@@ -120,7 +122,8 @@ def unpack(source: str, file: TextIO, packed: Packed, lead: str | int | None, ou
     samples = _samples(row[packed.index])
     out.write("" if rate is None else f"Sample rate\t{row[rate]} Hz\n")
     out.write("" if time is None else f"Start\t{row[time]}\n")
-    out.write(f"ECG [{'uV' if packed.is_withings else column(heading).units}]\n")
+    units = _withings_units(samples) if packed.is_withings else column(heading).units
+    out.write(f"ECG [{units}]\n")
     out.writelines(f"{value or 'nan'}\n" for value in samples)
     told = dict(zip(names, row, strict=False))
     fs, duration_s = (cells.number(told.get(name, "")) or 0 for name in ("frequency", "duration"))
@@ -129,6 +132,12 @@ def unpack(source: str, file: TextIO, packed: Packed, lead: str | int | None, ou
             f"{source} holds {len(samples) / fs:.1f} s of a recording of {duration_s:g} s. "
             "A spreadsheet cuts long cells, so use the file as it was exported."
         )
+
+
+def _withings_units(samples: list[str]) -> str:
+    """The export's README gives microvolts for a watch, and mV for a blood pressure monitor."""
+    values = [cells.number(text) or 0.0 for text in samples]
+    return "mV" if any(v % 1 for v in values) and max(map(abs, values)) < 30 else "uV"
 
 
 def _choose_row(source: str, file: TextIO, packed: Packed, lead: str | int | None) -> list[str]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.records.clock_file import read_clock
 from ecgwear.records.leads import choose_lead, fold, is_ecg, lead_name, mv_per_unit
-from ecgwear.records.limits import check_columns, check_rate
+from ecgwear.records.limits import HIGHEST_FS, check_columns, check_stated_rate
 from ecgwear.records.recording import UNCALIBRATED, Recording, check_length
 from ecgwear.records.samples import given_rate
 from ecgwear.records.symptoms import within
@@ -25,7 +25,7 @@ from ecgwear.records.text.run_on import check_run_on, find_run_on, read_run_on
 from ecgwear.records.text.sniffing import sniff, telling
 from ecgwear.records.text.starts import choose_start, later, row_starts
 from ecgwear.records.text.strays import ignore_broken_rows, mend_start
-from ecgwear.records.text.timing import TimeColumn, read_timebase, time_columns
+from ecgwear.records.text.timing import TimeColumn, names_time, read_timebase, time_columns
 from ecgwear.records.timebase import Timebase, UnusableTimesError
 
 _HEAD_CHARACTERS = 1 << 20
@@ -77,8 +77,12 @@ def _read_rows(
     rows = [layout.row(layout.tidy(line)) for line in telling(lines)]
     times = [] if stated.evenly else time_columns(layout, rows)
     index = _lead_column(path, layout, stated, rows, times, lead)
+    if not times and (unread := _unread_times(layout, rows)):
+        given_rate(path, stated.fs or fs, f"has times such as {unread!r}, which are not understood")
     if all(time.counter for time in times):
         _stated_rate(path, stated, fs)  # refuse before the work, not after it
+    elif times[0].fs > HIGHEST_FS:
+        check_stated_rate(path.name, times[0].fs, fs)
     wanted = [index, *(time.index for time in times[:1])]
     clock = bool(times) and times[0].clock
     values, *stamps = read_columns(path.name, file, layout, wanted, clock)
@@ -88,8 +92,8 @@ def _read_rows(
     skipped = mend_start(path.name, values, stamps[0] if stamps else None, headed)
     values, rate = values[skipped:], None
     if times and (base := _timebase(path, times[0], stamps.pop()[skipped:], stated, fs)):
-        if not (times[0].counter or fs):
-            check_rate(base.fs, path.name, analysed=False)
+        if not times[0].counter:
+            check_stated_rate(path.name, base.fs, fs)
         values = _with_gaps(path, values, base)
         rate = None if times[0].counter else _agreed(path, stated.fs, base.fs)
     rate = rate or _stated_rate(path, stated, fs)
@@ -114,6 +118,12 @@ def _read_rows(
     return replace(recording, symptoms=within(symptoms, 0, len(values)))
 
 
+def _unread_times(layout: Layout, rows: list[list[str]]) -> str:
+    """A cell under a heading that promises times, if it is like one."""
+    cells = zip(layout.columns, rows[0] if rows else [], strict=False)
+    return next((c[:40] for column, c in cells if names_time(column.name) and c[:1].isdigit()), "")
+
+
 def _dated(path: Path, recording: Recording, said: list[list[datetime]]) -> Recording:
     dating = read_clock(path, len(recording.signal)) or choose_start(path.name, said)
     return replace(recording, dating=dating)
@@ -128,8 +138,8 @@ def _stride(values: NDArray[np.float64]) -> int:
 
 
 def _stated_rate(path: Path, stated: Stated, fs: float | None) -> float:
-    if stated.fs and not fs:
-        check_rate(stated.fs, path.name, analysed=False)
+    if stated.fs:
+        check_stated_rate(path.name, stated.fs, fs)
     return stated.fs if stated.fs and stated.fs < np.inf else given_rate(path, fs)
 
 

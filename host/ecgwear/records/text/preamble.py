@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime, time
 
 from ecgwear.records.dating import find_moments, spreadsheet_moment, unix_moment
-from ecgwear.records.leads import fold, lead_name, mv_per_unit
+from ecgwear.records.leads import fold, is_ecg, is_something_else, lead_name, mv_per_unit
 from ecgwear.records.text import cells
 from ecgwear.records.text.layout import Column
 
@@ -16,14 +16,19 @@ NOT_A_SIGNAL = "digital"
 _LONGEST_LINE = 1000
 _NUMBER = r"(?<!\d)(\d+(?:[.,]\d+)?(?:e[-+]?\d\d?)?)"
 _NAMED_RATE = re.compile(
-    rf"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b|^\W*rate)[^\w]*(?:hz\W*)?{_NUMBER}\s*(k?)"
+    r"(?:(?:sampl\w*[ _]?|abtast)(?:rate|freq\w*)|\bfs(?![^\W_])|^\W*rate)"
+    rf"[\W_]*(?:hz\W*)?{_NUMBER}\s*(k?)"
 )
 _ANY_RATE = re.compile(
-    rf"{_NUMBER}\s*(k?)(?:hz|hertz|hercio|\u0433(?:\u0435\u0440)?\u0446|\u8d6b|\u30d8\u30eb\u30c4)"
+    rf"{_NUMBER}\s*(k?)(?:hz|hertz|hercio|\u0433(?:\u0435\u0440)?\u0446|\u8d6b|\u30d8\u30eb\u30c4"
+    r"|sps\b|samples? ?(?:/|per) ?s)"
 )
 _SPAN = r"(?<![\d.])(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\W*?([^\W\d]+)"
 _PERIOD = re.compile(rf"^\W*(?:sampl\w*[ _]?)?(?:interval|period)\W*{_SPAN}|{_SPAN} ?/ ?sample")
-_OTHER_FREQUENCY = re.compile(r"filt|notch|mains|pass|band|line|cut")
+_OTHER_FREQUENCY = re.compile(
+    r"filt|notch|mains|netz|pass|band|line|cut|\b[hl]pf?\b|freq\w* r(ange|esponse)"
+    r"|(?<![\w.])0?[.,]\d+ ?(hz)? ?([-~\u2013]|to) ?\d+ ?hz"
+)
 _PERSONAL = re.compile(r"\W*(name|patient|subject|.*birth|dob|geb|.*naiss|.*nacim|.*nascit)")
 _START = re.compile(r"record|start|begin|acqui")
 _OTHER_TIME = re.compile(
@@ -62,20 +67,31 @@ class Stated:
 def read_preamble(lines: Sequence[str]) -> Stated:
     lines = [cells.plain(line[:_LONGEST_LINE]) for line in lines if line.strip()]
     lines = [line for line in lines if not _PERSONAL.match(fold(line))]
-    fs, units, lead = None, "", ""
+    units = lead = ""
     for line in lines:
-        text = fold(line)
-        if rate := _NAMED_RATE.search(text):
-            fs = _hertz(rate)
-        elif not fs and not _OTHER_FREQUENCY.search(text):
-            fs = _hertz(rate) if (rate := _ANY_RATE.search(text)) else rate_of_period(text)
         key, *values = (cell.strip(" \"'") for cell in re.split(r"[,;\t:=|]", line))
         value = next((cell for cell in values if cell), "")
         if fold(key).strip("# ") == "lead":
             lead = lead_name(value)
         elif len(line) < 40:
             units = next(filter(mv_per_unit, (value, key)), units)
-    return Stated(fs or None, units, lead, *_times(lines))
+    return Stated(_rate([*map(fold, lines)]), units, lead, *_times(lines))
+
+
+def _rate(texts: list[str]) -> float | None:
+    """One that is called a sample rate, and the ECG's if other sensors have theirs; else the first
+    frequency that is nothing else's."""
+    named = [found for text in reversed(texts) if (found := _NAMED_RATE.search(text))]
+    if named:
+        return _hertz(min(named, key=_remoteness)) or None
+    plain = (text for text in texts if not _OTHER_FREQUENCY.search(text))
+    rates = (_hertz(r) if (r := _ANY_RATE.search(text)) else rate_of_period(text) for text in plain)
+    return next(filter(None, rates), None)
+
+
+def _remoteness(rate: re.Match[str]) -> int:
+    owner = rate.string[: rate.start()]
+    return -1 if is_ecg(owner) else is_something_else(owner)
 
 
 def _hertz(found: re.Match[str]) -> float:

@@ -151,9 +151,12 @@ def _carefully(
         if len(wanted) > 1:
             stamp = row[wanted[1]]
             values.append(cells.clock_s(stamp) if clock else layout.number(stamp, wanted[1]))
+            if values[0] is not None and values[1] is None and cells.is_word(stamp):
+                odd.skipped.append(number)  # a key and its value
+                continue
         if values[0] is None:
             empty = [cells.is_gap(each) or cells.is_error(each) for each in row]
-            is_text = not all(empty) and not layout.is_data(row)
+            is_text = not (all(empty) or layout.is_data(row) or (cell and cells.is_gap(cell)))
             is_comment = line.startswith("#") and not empty[0]
             if is_text or is_comment or (layout.serial and not cells.is_gap(cell)):
                 odd.skipped.append(number)

@@ -11,7 +11,6 @@ import numpy as np
 
 from ecgwear.errors import EcgwearError, warn
 from ecgwear.records.decoding import open_text
-from ecgwear.records.limits import check_size
 from ecgwear.records.recording import Recording, check_amplitude
 from ecgwear.records.splicing import join
 from ecgwear.records.text.exports import labchart
@@ -22,7 +21,6 @@ from ecgwear.records.text.rows import blocks, check_lines
 
 def read_text(path: Path, lead: str | int | None, fs: float | None) -> Recording:
     """`fs` is used only if the file gives no rate."""
-    check_size(path)
     with open_text(path) as file:
         return read_table(path, file, lead, fs)
 

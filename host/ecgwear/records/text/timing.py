@@ -35,6 +35,12 @@ class TimeColumn:
     step: float = 0
     bursts: bool = False
 
+    @property
+    def fs(self) -> float:
+        """Roughly, or 0 if the first rows do not show it."""
+        period_s = self.step * (self.seconds_per_unit or 0)
+        return 1 / period_s if period_s > 0 and not self.bursts else 0
+
 
 def names_time(name: str) -> bool:
     return bool(_TIME_NAME.fullmatch(fold(name[:200].replace("_", " "))))

@@ -42,7 +42,7 @@ def describe(lines: list[str], layout: Layout) -> Stated | None:
         fs=stated.fs or (float(f"{rate[1]}.{rate[2] or 0}") if rate and is_watch else None),
         units=units,
         columns=(Column("", units), Column("", NOT_A_SIGNAL)) * parted,
-        lead=stated.lead or "I" * bool(has_lead),
+        lead=stated.lead or "I" * bool(is_watch or has_lead),
         starts=stated.starts or tuple(starts if is_watch or has_lead else ()),
     )
 

@@ -12,9 +12,9 @@ from ecgwear.records.text.cells import CRYSTAL_TICKS
 from ecgwear.records.text.layout import Column, Layout
 from ecgwear.records.text.preamble import NOT_A_SIGNAL, Stated
 
-_KIND = re.compile(r"(?:^|_)(cal|uncal|raw)$", re.IGNORECASE)
+_KIND = re.compile(r"(?:^|[_ ])(cal|uncal|raw)$", re.IGNORECASE)
 _STAMP = re.compile(r"(system[_ ])?time ?stamp", re.IGNORECASE)
-_LEAD = re.compile(rf"(?:^|_)ecg[_ ]({ELECTRODE_PAIR})([_ ]\d\dbit)?$", re.IGNORECASE)
+_LEAD = re.compile(rf"(?:^|[_ ])ecg[_ ]({ELECTRODE_PAIR})([_ ]\d\dbit)?$", re.IGNORECASE)
 
 
 def describe(lines: list[str], layout: Layout) -> Stated | None:
@@ -29,7 +29,7 @@ def describe(lines: list[str], layout: Layout) -> Stated | None:
         return None
     device = next(cell[: found.start()] for cell in headings if (found := _STAMP.search(cell)))
     names = [_name(_KIND.sub("", cell), device) for cell in headings]
-    raw = [not re.search(r"(^|_)cal$", kind.lower()) for kind in [*kinds, *[""] * len(names)]]
+    raw = [not re.search(r"(^|[_ ])cal$", kind.lower()) for kind in [*kinds, *[""] * len(names)]]
     calibrated = {name for name, is_raw in zip(names, raw, strict=False) if not is_raw}
     units = [cell.strip("*") for cell in below[0]] if below else []
     columns = []
