@@ -142,6 +142,8 @@ def as_signal(signal: ArrayLike, fs: float) -> NDArray[np.float64]:
 def _as_floats(signal: Any) -> NDArray[np.float64]:
     if signal is None or isinstance(signal, str | bytes | PathLike):
         raise TypeError(f"it is a {type(signal).__name__}, and ecgwear.read opens files")
+    if isinstance(signal, list | tuple) and len(signal) == 1 and hasattr(signal[0], "mask"):
+        signal = signal[0]  # a row, whose mask numpy would drop
     values = np.asarray(signal)
     if values.dtype.kind in "cmM":  # numpy would cast these, to nonsense
         raise TypeError(f"it holds {values.dtype}")

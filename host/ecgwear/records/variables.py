@@ -17,6 +17,7 @@ from ecgwear.records.dating import unix_unit_s
 from ecgwear.records.leads import choose_lead, fold, is_ecg
 from ecgwear.records.recording import UNCALIBRATED, Recording
 from ecgwear.records.samples import as_recording, as_table, given_rate, number_text
+from ecgwear.records.text.starts import choose_start
 from ecgwear.records.text.table import read_table
 from ecgwear.records.workspace import Place, Workspace, squashed
 
@@ -24,6 +25,7 @@ _FEWEST_SAMPLES = 16
 _MOST_LEADS = 15  # in an ECG
 _MOST_UNNAMED_LEADS = 64  # more are beats or records, stacked
 _TELLING_ROWS = 20_000
+_TICKS_A_SECOND = (1 / 86400, 1 / 3600, 1 / 60, 1, 1e3, 1e6, 1e9)
 # Such a name says nothing, so its struct's is used. So is a cell's for its numbered items.
 _ANY_SIGNAL = re.compile(r"\d*|data|vals?|values?|sig|signals?|samples|raw|[vxy]|wave(form)?s?")
 
@@ -70,6 +72,9 @@ def read_variables(
         # Even times need not all be looked at, and a day of them would take a minute.
         timed = _timed(path, clock, values[:_TELLING_ROWS] if even else values, stated_fs, fs)
         values, stated_fs, dating = values if even else timed.signal, timed.fs, timed.dating
+    elif clock and stated_fs:
+        _doubt_rate(path, clock, stated_fs)
+    dating = dating or choose_start(path.name, [workspace.start(chosen.place)])
     name = chosen.name or str(number)
     return as_recording(path, values, stated_fs or given_rate(path, fs), name, step_mv, 0, dating)
 
@@ -186,6 +191,17 @@ def _is_even(times: NDArray[Any]) -> bool:
     with np.errstate(all="ignore"):
         steps = np.diff(times).astype(np.float64)
         return bool(np.ptp(steps) < 0.01 * steps[0])
+
+
+def _doubt_rate(path: Path, clock: _Series, fs: float) -> None:
+    """Even times may count samples, or be in any of the usual units."""
+    step = np.diff(clock.values[:2])[0]
+    step = float(step / np.timedelta64(1, "s") if clock.values.dtype.kind == "m" else step)
+    if step != 1 and not np.isclose(step * fs, _TICKS_A_SECOND, rtol=0.01, atol=0).any():
+        warn(
+            f"{path.name} gives its rate as {fs:g} Hz, but its times are {step:g} apart. "
+            "If that rate is wrong, give --fs."
+        )
 
 
 def _timed(

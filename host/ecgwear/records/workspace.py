@@ -1,8 +1,9 @@
 """The variables of a MATLAB or NumPy file, by their place in its structs, and what the small ones
-say about a signal: its rate, its units and its name."""
+say about a signal: its rate, its units, its name and its start."""
 
 import re
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgwear.records import limits
+from ecgwear.records.dating import find_moments, unix_moment
 from ecgwear.records.leads import fold, is_ecg, mv_per_unit
 from ecgwear.records.text.cells import seconds_per_unit
 
@@ -23,6 +25,7 @@ _UNITS = r"(sig|signal|physical|data)?units?"
 _LABELS = (
     r"(ch|chan|channel|lead|sig|signal|col|column)?(label|name|title)s?|(lead|channel|column)s?"
 )
+_START = r"(rec(ording)?)?start(date|time|datetime|timestamp)?"
 _SCALE = r"(adc)?gains?|scale\w*|lsb|resolution"
 _MOST_FACTS = 4096  # the values of one variable
 _FEWEST_IN_SIGNAL = 500
@@ -98,6 +101,15 @@ class Workspace:
         ending = re.search(r"[\s_(\[]([^\W_]{2,}|[Vv](?=[\])]))[\])]?$", name)
         stated = str(self._value(_UNITS, place, column, columns))
         return mv_per_unit(ending[1] if ending else "") or mv_per_unit(stated)
+
+    def start(self, place: Place) -> list[datetime]:
+        """What a variable such as start_time could mean."""
+        found = self._nearest(_START, place)
+        if len(found) != 1 or len(found[0]) != 1:
+            return []
+        if found[0].dtype.kind in "UM":
+            return find_moments(str(found[0][0]))
+        return [*filter(None, [unix_moment(found[0].astype(float)[0])])]
 
     def has_scale(self, place: Place) -> bool:
         """Whether there is a gain, in which case units are not those of whole numbers."""

@@ -23,6 +23,7 @@ MASKED = np.ma.masked_equal(WHOLE, 4)
         GAPPED.tolist(),
         MASKED,
         MASKED[:, None],
+        [MASKED],
         pd.DataFrame({"ecg": GAPPED}),
         pd.DataFrame({"ecg": GAPPED}).astype("Int64"),
         pd.Series(GAPPED).astype("Float64"),

@@ -242,3 +242,19 @@ def test_more_columns_than_an_ecg_has_leads_are_doubted(tmp_path):
     np.savez(tmp_path / "a.npz", ecg=MV.reshape(-1, 20), fs=FS)
     with pytest.warns(EcgwearWarning, match="20 series.*packets"):
         read(tmp_path / "a.npz")
+
+
+@pytest.mark.parametrize(
+    "start", ["2026-03-01 08:30:15", 1772353815, np.datetime64("2026-03-01T08:30:15")], ids=str
+)
+def test_a_variable_gives_the_start(start, tmp_path):
+    np.savez(tmp_path / "a.npz", ecg=MV, fs=FS, start_time=start)
+    assert read(tmp_path / "a.npz").start == datetime(2026, 3, 1, 8, 30, 15)
+
+
+def test_times_that_gainsay_the_rate_are_pointed_out(tmp_path):
+    np.savez(tmp_path / "a.npz", ecg=MV, fs=FS, t=1000 * TIMES)
+    assert read(tmp_path / "a.npz").fs == FS
+    np.savez(tmp_path / "a.npz", ecg=MV, fs=2 * FS, t=TIMES)
+    with pytest.warns(EcgwearWarning, match="but its times are"):
+        read(tmp_path / "a.npz")
