@@ -5,7 +5,7 @@ in every constant and every `@inline` helper, and leaves viper's own spelling.
 
 A kernel is a `@micropython.viper` function of at most eight `int` or pointer arguments. It may use
 constants, `@inline` helpers, `abs`, and `min` and `max` of two numbers. To give one result under
-numba, x86-64 viper and Xtensa viper, it:
+Python, numba, x86-64 viper and Xtensa viper, it:
 
 - keeps every intermediate inside 32 signed bits, and every literal under 2**30;
 - stores negative numbers biased or masked, since pointer loads are unsigned (except `ptr32` on
@@ -21,15 +21,12 @@ of native code and far slower. On the host it is compiled, so that a whole recor
 in one call. Bytecode does not cast: it indexes a buffer as the type that it was made with.
 """
 
-import functools
-import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.extending import register_jitable
+
+from ecgcore import jit
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -46,31 +43,35 @@ def view(buffer: Any, typecode: str) -> Any:
     return np.frombuffer(buffer, dtype=typecode)
 
 
-@functools.cache
-def _core_digest() -> int:
-    return zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py")))))
+def _glue_options(_function: Any) -> dict[str, Any]:
+    return _OPTIONS
 
 
-def _words(function: Any) -> dict[str, Any]:
+def _viper_options(function: Any) -> dict[str, Any]:
     """As in viper, a local is a signed machine word whatever was loaded into it."""
+    from numba import int64
+
     code = function.__code__
-    return dict.fromkeys(code.co_varnames[code.co_argcount :], numba.int64)
+    return _OPTIONS | {"locals": dict.fromkeys(code.co_varnames[code.co_argcount :], int64)}
 
 
 def _widened(kind: Any) -> Any:
-    return numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
+    from numba import types
+
+    return types.int64 if isinstance(kind, types.Integer) else types.unliteral(kind)
 
 
-def _compiled(function: _F, **options: Any) -> _F:
-    # numba's cache, filed by name, misses a change to a constant or a callee in another file.
-    function.__qualname__ += f"_{_core_digest():08x}"
-    compiled: Any = numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function)
-    # numba would compile a callee again for each constant and width of integer that it is given.
-    template = compiled.get_call_template
-    compiled.get_call_template = lambda arguments, keywords: template(
-        tuple(map(_widened, arguments)), keywords
-    )
-    return cast(_F, compiled)
+class _Kernel(jit.Kernel):
+    def _dispatcher(self) -> Any:
+        # numba's cache, filed by name, misses a change to a constant or a callee in another file.
+        self.py_func.__qualname__ += f"_{jit.core_digest()}"
+        dispatcher = super()._dispatcher()
+        # numba would compile a callee again for each constant, and each width of integer.
+        template = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda arguments, keywords: template(
+            tuple(map(_widened, arguments)), keywords
+        )
+        return dispatcher
 
 
 class micropython:
@@ -78,19 +79,18 @@ class micropython:
 
     @staticmethod
     def viper(function: _F) -> _F:
-        return _compiled(function, locals=_words(function))
+        return cast(_F, _Kernel(function, _viper_options))
 
 
 def glue(function: _F) -> _F:
-    return _compiled(function)
+    return cast(_F, _Kernel(function, _glue_options))
 
 
 def inline(function: _F) -> _F:
     """A named step, which the build writes out wherever it is called: it costs the board no call,
     and its code once for each. `ecgwear.board.inlining` says what it may hold."""
-    register_jitable(forceinline=True, locals=_words(function), **_OPTIONS)(function)
     vars(function)["is_inline"] = True
-    return function
+    return jit.helper(function, _viper_options)
 
 
 def setup(method: _F) -> _F:

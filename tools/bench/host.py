@@ -9,21 +9,25 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 from ecgwear.cli import output
 from ecgwear.link.capture import capture
 from ecgwear.link.host_detector import with_detection
 from ecgwear.protocol.stream import Samples
 from ecgwear.records.capture_writer import CaptureWriter
-from ecgwear.records.card import replay_file
 from ecgwear.sim.setups import example_recording
+from ecgwear.sim.warming import warm_kernels
 
 _ECGWEAR = [sys.executable, "-m", "ecgwear"]
+_NEUROKIT = "import neurokit2, numpy; neurokit2.ecg_process(numpy.loadtxt({!r}, skiprows=1), {})"
+_LENGTHS_S = (30, 300, 1800)
 _SETTLED_S, _CAPTURE_S = 5, 35
 
 
-def _cpu_seconds(command: list[str], **environment: str) -> float:
+def _cpu_seconds(command: list[str]) -> float:
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
+    subprocess.run(command, check=True, capture_output=True)
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
@@ -33,12 +37,29 @@ def _start_up() -> None:
     output.say(f"ecgwear --help: {help_s:.2f} s, {help_s / numpy_s:.1f} times `import numpy`")
 
 
+def _seconds(command: list[str], **environment: str) -> float:
+    start = time.perf_counter()
+    subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
+    return time.perf_counter() - start
+
+
 def _first_run(folder: Path) -> None:
-    record = folder / "example.ecg"
-    record.write_bytes(replay_file(example_recording()))
-    command = [*_ECGWEAR, "analyze", str(record), "--out", str(folder)]
-    first_s, next_s = (_cpu_seconds(command, NUMBA_CACHE_DIR=str(folder)) for _ in range(2))
-    output.say(f"analyze on five minutes: {first_s:.0f} s the first time, then {next_s:.1f} s")
+    """Whole processes by the clock. A first run has nothing in numba's cache."""
+    example, rows = example_recording(), []
+    for seconds in _LENGTHS_S:
+        record = folder / f"{seconds}.csv"
+        signal = np.resize(example.signal, round(seconds * example.fs))
+        np.savetxt(record, signal, "%.3f", header="ecg_mV", comments="")
+        ours = [*_ECGWEAR, "analyze", str(record), "--fs", str(example.fs), "--out", str(folder)]
+        theirs = [sys.executable, "-c", _NEUROKIT.format(str(record), round(example.fs))]
+        cache = str(folder / f"cache{seconds}")
+        first_s = _seconds(ours, NUMBA_CACHE_DIR=cache)
+        pairs = [(_seconds(ours, NUMBA_CACHE_DIR=cache), _seconds(theirs)) for _ in range(3)]
+        later_s, theirs_s = np.median(pairs, axis=0)
+        times = [first_s, later_s, theirs_s, first_s / theirs_s, later_s / theirs_s]
+        rows.append([seconds, *(f"{each:.2f}" for each in times)])
+    columns = ["Seconds of ECG", "First", "Later", "NeuroKit2", "First, ratio", "Later, ratio"]
+    output.table("analyze as a whole process, in seconds", columns, rows)
 
 
 async def _capture_load(device: str, folder: Path) -> float:
@@ -65,10 +86,8 @@ def _capturing(folder: Path, profile: str) -> None:
 
 
 def main() -> None:
-    from ecgwear.analysis.detection import detect
-
     _start_up()
-    detect(example_recording().signal, 360, intervals=True)  # compile before the clock starts
+    warm_kernels()  # before the clock starts
     with tempfile.TemporaryDirectory() as folder:
         _first_run(Path(folder))
         for profile in ("live", "batched"):

@@ -9,6 +9,7 @@ from ecgwear.jobs import batch
 from ecgwear.models.grammar.context import ContextNetwork
 from ecgwear.models.grammar.model import SHIPPED
 from ecgwear.training.grammar.training import train
+from ecgwear.training.splits import without_ds2
 from tools.retrain import Run, main
 
 PEERS_FOLD = 2
@@ -16,7 +17,7 @@ PEERS_FOLD = 2
 
 
 def retrain(run: Run) -> None:
-    run.save(SHIPPED, train(run.marked()).pack())
+    run.save(SHIPPED, train(without_ds2(run.marked())).pack())
 
 
 def validate(run: Run) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ecgcore import jit
 from ecgwear.models import store
 from ecgwear.models.arrays import Flags, Floats
 from ecgwear.models.markov.beats import find_beats
@@ -116,7 +117,8 @@ def delineate(
     check_rate_for_waves(fs)
     if not isinstance(model, WaveModel):
         model = load_model(model)
-    beats = find_beats(model, values, float(fs))
+    with jit.sooner(len(values), fs):
+        beats = find_beats(model, values, float(fs))
     marks = np.clip(np.rint(beats["marks"]), 0, len(values) - 1).ravel()
     # Whatever rounding or a seam did, no mark precedes the one before it.
     marks = np.maximum(marks, np.fmax.accumulate(marks)).reshape(len(beats), len(MARKS))

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ecgcore import detectors, events
+from ecgcore import detectors, events, jit
 from ecgcore.tables import TableError
 from ecgwear.errors import EcgwearError
 from ecgwear.models import export
@@ -92,8 +92,9 @@ def detect_recording(
 ) -> Detection:
     """Detect on the very integers that `ecgwear card` would give the board."""
     digital, fs = for_board(recording)
-    detector = StreamDetector(fs, model, mode, limits, intervals)
-    rows = np.concatenate([detector.feed(digital.samples), detector.finish()]).astype(np.int64)
+    with jit.sooner(len(digital.samples), fs):
+        detector = StreamDetector(fs, model, mode, limits, intervals)
+        rows = np.concatenate([detector.feed(digital.samples), detector.finish()]).astype(np.int64)
     rows[:, 1] = rows[:, 1] * (recording.fs / fs)
     return findings.from_rows(rows, recording.fs, digital.gain)
 

@@ -1,11 +1,13 @@
 """P, Q, R, S and T peaks of one lead, and their CSV file."""
 
+import functools
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ecgcore import jit
 from ecgwear.models.arrays import RATE_HZ, Floats, Ints
 from ecgwear.models.grammar.model import Labelled, PeakModel, load
 from ecgwear.models.grammar.rules import LABELS, NOISE, Q, S
@@ -26,6 +28,9 @@ class Peaks:
     labels: NDArray[np.str_]
 
 
+_shipped = functools.cache(load)
+
+
 def peaks(signal: ArrayLike, fs: float, model: str | Path | PeakModel | None = None) -> Peaks:
     """Label the wave peaks of one lead, of any gain, with NaN in its gaps.
 
@@ -34,8 +39,9 @@ def peaks(signal: ArrayLike, fs: float, model: str | Path | PeakModel | None = N
     values = as_signal(signal, fs)
     check_rate_for_waves(fs)
     if not isinstance(model, PeakModel):
-        model = load(None if model is None else Path(model))
-    return place(model.label(values, fs), values, fs)
+        model = _shipped() if model is None else load(Path(model))
+    with jit.sooner(len(values), fs):
+        return place(model.label(values, fs), values, fs)
 
 
 def place(found: Labelled, signal: Floats, fs: float) -> Peaks:

@@ -15,7 +15,7 @@ from ecgwear.models import export
 MAIN = "main.py"
 ESP32 = "xtensawin"
 # All that these hold is written in by the build.
-_WRITTEN_IN = re.compile(r"ecgcore/(helpers|layout|native|wire|\w+/state)\.py")
+_WRITTEN_IN = re.compile(r"ecgcore/(helpers|jit|layout|native|wire|\w+/state)\.py")
 # What is always loaded together. The modules left out of `app` are loaded only when needed.
 _GROUPS = {
     "ecgcore.monitor": r"ecgcore\.monitor\..+",

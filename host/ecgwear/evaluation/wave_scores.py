@@ -47,7 +47,7 @@ class Comparison:
     qt: Floats
 
 
-def _partners(marks: NDArray[Any], candidates: NDArray[Any], fs: float) -> Ints:
+def partners(marks: NDArray[Any], candidates: NDArray[Any], fs: float) -> Ints:
     """The index of each mark's nearest candidate, or -1 if none is within the tolerance."""
     if not len(candidates):
         return np.full(len(marks), -1)
@@ -60,7 +60,7 @@ def _partners(marks: NDArray[Any], candidates: NDArray[Any], fs: float) -> Ints:
 def errors_ms(marks: NDArray[Any], candidates: NDArray[Any], fs: float) -> Floats:
     """The nearest candidate less each mark. Unmarked and missing entries are left out of both."""
     marks, candidates = marks[marks >= 0], candidates[candidates >= 0]
-    return (np.append(candidates, np.nan)[_partners(marks, candidates, fs)] - marks) * 1000 / fs
+    return (np.append(candidates, np.nan)[partners(marks, candidates, fs)] - marks) * 1000 / fs
 
 
 def compare(lead: MarkedLead, test: Delineation | Waves) -> Comparison:
@@ -76,7 +76,7 @@ def compare(lead: MarkedLead, test: Delineation | Waves) -> Comparison:
     reported = found["p_peak"][:, None]
     first, last = lead.stretches.T
     reported = reported[((reported >= first) & (reported <= last)).any(axis=1), 0]
-    p_real = _partners(reported, lead.waves.of("P").peak, lead.fs) >= 0
+    p_real = partners(reported, lead.waves.of("P").peak, lead.fs) >= 0
     qt = np.empty((0, 3)) if isinstance(test, Waves) else _compare_qt(lead, test)
     return Comparison(errors, p_real, qt)
 
@@ -84,7 +84,7 @@ def compare(lead: MarkedLead, test: Delineation | Waves) -> Comparison:
 def _compare_qt(lead: MarkedLead, test: Delineation) -> Floats:
     _, qrs, t = lead.beats()
     qt_ms = (t[:, END] - qrs[:, ONSET]) * 1000 / lead.fs
-    match = _partners(qrs[:, ONSET], test.qrs_onset, lead.fs)
+    match = partners(qrs[:, ONSET], test.qrs_onset, lead.fs)
     qt_ms, match = qt_ms[match >= 0], match[match >= 0]
     error = test.qt_ms[match] - qt_ms
     return np.column_stack([error, test.confidence[match], test.reliable[match]])[~np.isnan(error)]

@@ -18,7 +18,6 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from ecgwear.errors import EcgwearError, EcgwearWarning, about_path, warn
-from ecgwear.jobs.checkpoints import Checkpoints
 from ecgwear.records import places
 from ecgwear.records.files import write_atomic
 
@@ -96,6 +95,8 @@ class Unfinished:
     """A journal for a job that writes no files. It lasts only until the batch ends."""
 
     def __init__(self, job: Callable[[Item], Any], resume: bool) -> None:
+        from ecgwear.jobs.checkpoints import Checkpoints
+
         self._kept = Checkpoints(job, resume)
         self.clear = self._kept.clear
 
@@ -214,6 +215,8 @@ def map(
     Unless `resume` is None, results are kept until all are in; if it is true, those that an
     interrupted call kept are used.
     """
+    from ecgwear.jobs.checkpoints import Checkpoints  # which imports joblib, slowly
+
     values = list(values)
     kept = None if resume is None else Checkpoints(function, resume)
     results: list[Any] = [kept and kept.load(value) for value in values]

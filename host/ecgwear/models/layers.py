@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ecgwear.models import store
@@ -72,14 +71,11 @@ def convolve(windows: Singles, kernel: Singles, frames: int) -> Singles:
     return outputs.reshape(-1, units)[:frames]
 
 
-@njit(cache=True)
-def _activate(outputs: Singles, bias: Singles, floor: np.float32, ceiling: np.float32) -> None:
+def _activate(outputs: Singles, bias: Singles, floor: float, ceiling: float) -> None:
     """Add `bias`, which is repeated over several frames so that the inner loop is long."""
-    for row in outputs:
-        for i in range(len(bias)):
-            value = row[i] + bias[i]
-            value = value if value > floor else floor
-            row[i] = value if value < ceiling else ceiling
+    outputs += bias
+    if (floor, ceiling) != LINEAR:
+        outputs.clip(np.float32(floor), np.float32(ceiling), out=outputs)
 
 
 def run(layers: list[Layer], signal: Singles, tape: Tape | None = None) -> Singles:
@@ -91,7 +87,7 @@ def run(layers: list[Layer], signal: Singles, tape: Tape | None = None) -> Singl
         windows = windows_of(signal, taps, layer.spread, layer.outside)
         signal = convolve(windows, layer.kernel, len(signal))
         bias = np.tile(layer.bias, math.gcd(len(signal), 16))
-        _activate(signal.reshape(-1, len(bias)), bias, *map(np.float32, layer.limits))
+        _activate(signal.reshape(-1, len(bias)), bias, *layer.limits)
         if tape is not None:
             tape.append((layer, windows, signal))
         if layer.adds is not None:

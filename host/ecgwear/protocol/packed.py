@@ -8,6 +8,9 @@ from ecgcore.codec import ESCAPE, FIRST_MEAN, STEEP
 from ecgcore.events import MISSING
 from ecgcore.helpers import signed
 
+# numba learns of the kernels' helpers only when a kernel is compiled, and here none may have been.
+_signed = numba.njit(inline="always")(signed)
+
 
 @numba.njit(cache=True, inline="always")
 def _bits(data: NDArray[np.uint8], at: int, count: int) -> int:
@@ -47,7 +50,7 @@ def unpack(data: NDArray[np.uint8], out: NDArray[np.uint16]) -> bool:
         sample = (last + guess + ((folded >> 1) ^ -(folded & 1))) & 0xFFFF
         seen = folded if ones < ESCAPE else min(ESCAPE << shift, 0xFFFF)
         mean = (mean + ((14 * seen - mean) >> 3)) | 1
-        step = signed((sample - last) & 0xFFFF)
+        step = _signed((sample - last) & 0xFFFF)
         before, slope = slope, 0 if sample == MISSING or last == MISSING else step
         out[index] = last = sample
     return at <= 8 * len(data)

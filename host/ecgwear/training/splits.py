@@ -17,6 +17,8 @@ from ecgwear.training.wave_marks import MarkedLead, Record
 FOLDS = 5
 _ALARMS_A_BLOCK = 50  # of CinC 2015, in which neighbouring numbers can be one patient
 
+_LAST_CHAPMAN = 1051
+
 _Model = TypeVar("_Model")
 
 
@@ -76,6 +78,12 @@ _GOES_WITH = {record: f"mitdb/{record[-6:-3]}" for record in NSTDB}
 _GOES_WITH["qtdb/sele0133"] = "qtdb/sele0129"
 
 
+def without_ds2(records: Sequence[Record]) -> list[Record]:
+    """Less the QT Database's excerpts of DS2, for a model whose output is scored on DS2."""
+    excerpts = {record.replace("mitdb/", "qtdb/sel") for record in DS2}
+    return [leads for leads in records if leads[0].record not in excerpts]
+
+
 def _number(name: str) -> int:
     return int(re.sub(r"\D", "", name))
 
@@ -97,6 +105,11 @@ def cinc2017() -> list[str]:
 def cinc2015() -> list[str]:
     """Half of the challenge's bedside alarms: the first half of each block."""
     return _held("cinc2015", lambda number: number % _ALARMS_A_BLOCK < _ALARMS_A_BLOCK // 2)
+
+
+def chapman() -> list[str]:
+    """Every other one of the database's first thousand or so."""
+    return _held("chapman", lambda number: number % 2 == 1 and number <= _LAST_CHAPMAN)
 
 
 def _block(record: str) -> str:

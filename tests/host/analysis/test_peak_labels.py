@@ -8,6 +8,7 @@ from ecgwear.errors import EcgwearError
 from ecgwear.models import store
 from ecgwear.models.grammar import candidates, model
 from ecgwear.records.annotations import read_annotations
+from tests.host.noises import KINDS, heartless
 
 WAVES = {
     "P": (-0.16, 0.025, 0.15),
@@ -44,6 +45,28 @@ def test_mains_hum_as_large_as_the_beats_is_no_wave(hz):
     np.testing.assert_allclose(found.samples[found.labels == "R"], times * 360, atol=3)
     hiss = np.random.default_rng(0).normal(0, 0.01, len(hum))
     assert np.sum(ecgwear.peaks(hum + hiss, 360).labels == "R") < len(times)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("seconds", "fs"), [(10, 500), (400, 128)])
+def test_noise_alone_has_no_peaks(kind, seconds, fs):
+    assert not len(ecgwear.peaks(heartless(kind, seconds, fs), fs).samples)
+
+
+@pytest.mark.parametrize("size", [0.02, 0.2, 2])
+def test_a_stretch_of_noise_has_no_r_peaks_and_the_beats_around_it_are_kept(size):
+    signal, times = textbook(250, beats=100)
+    signal[5050:10050] = size * heartless("white", 20, 250)
+    found = ecgwear.peaks(signal, 250)
+    r_s = found.samples[found.labels == "R"] / 250
+    assert not np.any((r_s > 20.7) & (r_s < 39.7))
+    clear = times[(times < 19.2) | (times > 41.2)]
+    assert np.abs(r_s[:, None] - clear).min(axis=0).max() < 0.01
+
+
+@pytest.mark.parametrize("beats", [1, 2, 3])
+def test_a_few_beats_are_not_taken_for_noise(beats):
+    assert "".join(ecgwear.peaks(textbook(250, beats)[0], 250).labels).count("R") == beats
 
 
 def test_blocks_join_without_a_seam():

@@ -9,11 +9,13 @@ from hypothesis import strategies as st
 
 import ecgwear
 from ecgwear.analysis.delineation import MARKS, load_model, write_delineation
+from ecgwear.evaluation import fast_rates
 from ecgwear.models.markov.beats import find_beats
 from ecgwear.models.markov.conditioning import BLOCK
 from ecgwear.models.markov.model import SHIPPED
 from ecgwear.training.wave_marks import read_waves
 from tests.host.markov.synthetic import marked_ecg
+from tests.host.noises import KINDS, heartless
 
 
 def table(beats):
@@ -49,6 +51,22 @@ def test_known_waves(shape):
     assert np.median(np.abs(beats.qrs_onset - onsets)) / truth.fs < 0.012
     assert np.nanmedian(np.abs(beats.t_end - ends)) / truth.fs < 0.03
     assert beats.summary()["rr_ms"] == pytest.approx(60_000 / shape.get("bpm", 60), abs=5)
+
+
+@pytest.mark.parametrize("bpm", [160, 180, 200, 225])
+@pytest.mark.parametrize("shape", [{}, {"p_mv": 0}, {"p_mv": 0.25, "t_mv": 0.2}], ids=str)
+def test_a_p_wave_against_the_t_wave_does_not_lengthen_a_reliable_qt(bpm, shape):
+    truth = marked_ecg(bpm=bpm, **shape)
+    beats = ecgwear.delineate(truth.signal, truth.fs)
+    assert len(beats) == len(truth.waves.of("QRS"))
+    assert not np.any(beats.reliable & (beats.qt_ms > 390 * (60 / bpm) ** 0.5 + 25))
+
+
+@pytest.mark.parametrize("name", ["101", "119"])
+def test_a_record_played_at_200_bpm_keeps_its_beats(name, database):
+    counts = fast_rates.score_record(str(database("mitdb") / name), load_model(), 200)
+    assert counts.found > 0.98 * max(counts.marked, counts.reported)
+    assert counts.too_long < 0.005 * counts.measured
 
 
 def test_an_absent_p_wave_is_not_invented():
@@ -127,6 +145,12 @@ def test_nothing_in_nothing(signal, tmp_path):
     assert beats.summary()["beats"] == 0
     assert beats.summary()["qt_ms"] is None
     assert len(write_delineation(beats, tmp_path, "x")[1].read_text().splitlines()) == 1
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_noise_alone_has_no_reliable_beats(kind):
+    for seed, seconds in enumerate([120, 10, 10, 10, 3, 3, 3]):
+        assert not ecgwear.delineate(heartless(kind, seconds, 360, seed), 360).reliable.any()
 
 
 def test_noise_is_not_measured(ectopic):

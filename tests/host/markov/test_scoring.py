@@ -1,23 +1,40 @@
 """Reading experts' marks, scoring against them, and the commands."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from ecgwear.analysis.delineation import delineate
-from ecgwear.evaluation import wave_scores
+from ecgwear.analysis.delineation import delineate, load_model
+from ecgwear.evaluation import fast_rates, wave_scores
 from ecgwear.records.annotations import write_annotations
 from ecgwear.records.recording import Recording
 from ecgwear.training import wave_marks
 from ecgwear.training.noise import noise_rms
-from ecgwear.training.splits import DS1, NSTDB, QTDB, assign_folds, split
+from ecgwear.training.splits import DS1, NSTDB, QTDB, assign_folds, split, without_ds2
 from ecgwear.training.wave_marks import marked_stretches, read_marked, read_waves
 from tests.host.markov.synthetic import marked_ecg
 
 
 def ludb(database, count):
     return [path.with_suffix("") for path in sorted(database("ludb").glob("*.hea"))[:count]]
+
+
+def test_the_shipped_models_learn_from_no_excerpt_of_ds2():
+    lead = marked_ecg(3)
+    records = [[replace(lead, database="qtdb", name=name.partition("/")[2])] for name in QTDB]
+    left_out = set(QTDB) - {leads[0].record for leads in without_ds2(records)}
+    assert left_out == {f"qtdb/sel{number}" for number in (100, 117, 123, 221, 231, 232)}
+
+
+def test_a_fast_score_counts_missed_and_false_beats():
+    truth = marked_ecg(40)
+    beats = truth.waves.of("QRS").peak
+    marked = np.sort(np.append(np.delete(beats, [5, 9]), beats[20] + 125))
+    counts = fast_rates.score_stretch(truth.signal, truth.fs, marked, load_model(), 120)
+    assert (counts.marked, counts.reported, counts.found) == (38, 39, 37)
+    assert (counts.measured, counts.too_long) == (37, 0)
 
 
 def test_waves_may_lack_bounds(tmp_path):

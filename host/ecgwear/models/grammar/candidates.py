@@ -4,19 +4,18 @@ The paper's sensor had one gain. Here the signal is measured in units of its own
 gain and any rate give the same candidates.
 """
 
-import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
-from scipy.signal import butter, filtfilt, iirnotch, resample_poly, sosfiltfilt
 
+from ecgcore.jit import kernel
 from ecgwear.models.arrays import RATE_HZ, Flags, Floats, Ints, Singles, bridge
+from ecgwear.models.filters import band_pass, firwin, resample_poly
 from ecgwear.models.grammar.echo import Echo, find_echo
 from ecgwear.models.grammar.links import AREA, HEIGHT, PERIOD, TRACE_COLUMNS, TRAVEL, Sentences
 
@@ -28,6 +27,7 @@ _MAINS_HZ = (50, 60)
 _STRONG_HUM = 0.08
 """A share of the signal's range."""
 _SCALE_TILES = 15
+_FLICKER_STEPS = 4.5
 _MOST_TRUST = 0.9
 _HALF_TRUST_NOISE = 0.02
 
@@ -78,7 +78,7 @@ def as_sentences(times: Ints, trace: Singles, opens_run: Flags) -> Sentences:
     return Sentences(times, trace, bounds)
 
 
-@numba.njit(cache=True)
+@kernel
 def _peakdet(signal: Singles, threshold: float, kinds: NDArray[np.int8]) -> None:
     high = low = heading = 0
     for i in range(1, len(signal)):
@@ -106,11 +106,6 @@ def peakdet(signal: NDArray[Any], threshold: float) -> tuple[Ints, Flags]:
     return peaks, kinds[peaks] > 0
 
 
-@functools.lru_cache(maxsize=64)
-def _band(fs: float) -> Floats:
-    return butter(2, _BAND_HZ, "bandpass", fs=fs, output="sos")
-
-
 def _without_hum(raw: Floats, fs: float) -> Floats:
     """Notch out the mains only where it is strong, since a notch rings after each QRS complex."""
     second = round(fs)
@@ -121,6 +116,8 @@ def _without_hum(raw: Floats, fs: float) -> Floats:
             phase = 2 * np.pi * hz / fs * np.arange(second)
             swings = 4 / second * np.hypot(seconds @ np.cos(phase), seconds @ np.sin(phase))
             if np.mean(swings > _STRONG_HUM * np.ptp(seconds, axis=1)) > 0.25:
+                from scipy.signal import filtfilt, iirnotch
+
                 raw = filtfilt(*iirnotch(hz, 15, fs), raw, method="gust", irlen=second)
     return raw
 
@@ -129,10 +126,21 @@ def _filtered(raw: Floats, fs: float, places: NDArray[Any]) -> Floats:
     """The pass band of `raw`, at fractional indices."""
     raw = _without_hum(raw - raw.mean(), fs)
     if (factor := math.ceil(0.8 * RATE_HZ / fs)) > 1:
-        raw, fs = resample_poly(raw, factor, 1, padtype="edge"), fs * factor
+        taps = firwin(0.5 / factor, np.kaiser(20 * factor + 1, 5))
+        raw, fs = resample_poly(raw, factor, 1, taps), fs * factor
         places = places * factor
-    band = sosfiltfilt(_band(fs), raw, padtype="even", padlen=min(len(raw) - 1, round(2 * fs)))
+    band = band_pass(raw, np.array(_BAND_HZ) / fs, min(len(raw) - 1, round(2 * fs)))
     return np.interp(places, np.arange(len(band)), band)
+
+
+def _moving(raw: Floats) -> Flags:
+    """Where `raw` changes, but for tiles in which only a converter's last bit flickers."""
+    steps = np.abs(np.diff(raw, prepend=raw[0]))
+    starts = np.arange(0, max(len(raw) - _TILE // 2, 1), _TILE)
+    finest = np.minimum.reduceat(np.where(steps > 0, steps, np.inf), starts)
+    ranges = np.maximum.reduceat(raw, starts) - np.minimum.reduceat(raw, starts)
+    lively = np.repeat(ranges > _FLICKER_STEPS * finest, np.diff(starts, append=len(raw)))
+    return lively & (steps > 0)
 
 
 def _qrs_height(signal: Floats, live: Flags) -> Floats | None:
@@ -181,7 +189,7 @@ def scan(signal: Floats, fs: float) -> Iterator[Candidates]:
         raw = bridge(raw)
         band = _filtered(raw, fs, places)
         # Where a lead is stuck, the filter's ringing must not be scaled up to look like beats.
-        moving = np.diff(raw[nearest], prepend=raw[0]) != 0
+        moving = _moving(raw[nearest])
         height = _qrs_height(band, moving & ~missing)
         if height is None:
             continue

@@ -7,7 +7,6 @@ It is told nothing of the rhythm. The grammar weighs that better, and from fewer
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
@@ -28,23 +27,12 @@ _NEIGHBOURS = _both_sides(1)
 _SINGLES = 6
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
 def _gather(
-    channel: Singles,
-    places: Ints,
-    offsets: Ints,
-    levels: Singles,
-    signs: Singles,
-    knee: float,
-    out: Singles,
-    column: int,
-) -> None:
+    channel: Singles, places: Ints, offsets: Ints, levels: Singles, signs: Singles, knee: float
+) -> Singles:
     """Soft-limited differences, so that a P wave counts beside a QRS complex ten times its size."""
-    last = len(channel) - 1
-    for i in range(len(places)):
-        for k in range(len(offsets)):
-            value = channel[min(max(places[i] + offsets[k], 0), last)] - levels[i]
-            out[i, column + k] = 2 * signs[i] * value / (abs(value) + knee)
+    values = channel.take(offsets[:, None] + places, mode="clip") - levels
+    return (2 * signs * values / (np.abs(values) + np.float32(knee))).T
 
 
 @dataclass(frozen=True)
@@ -72,7 +60,7 @@ class ContextNetwork(Network):
         out = np.empty((len(peaks), ContextNetwork.INPUTS), np.float32)
         column = 0
         for view in views:
-            _gather(*view, out, column)
+            out[:, column : column + len(view[2])] = _gather(*view)
             column += len(view[2])
 
         residue = signal - echo.average

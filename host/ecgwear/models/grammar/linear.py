@@ -10,10 +10,10 @@ import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgcore.jit import kernel
 from ecgwear.models.arrays import Flags, Floats, Ints, Singles
 from ecgwear.models.grammar.links import (
     AREA,
@@ -95,7 +95,7 @@ def automaton(grammar: Grammar) -> Automaton:
     )
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _parse(
     machine: Automaton,
     timing: Floats,
@@ -163,7 +163,7 @@ def _parse(
                 s = sources[rule]
                 if near[rule] > best[s]:
                     best[s], next_link[i, s], next_peak[i, s] = near[rule], rule, near_peak[rule]
-            noise = np.float64(scores[i, NOISE])
+            noise = 1.0 * scores[i, NOISE]
             total += noise
             for s in range(states):
                 best[s] += scores[i, state_labels[s]] - noise

@@ -4,10 +4,10 @@ import functools
 from dataclasses import dataclass
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgcore.jit import helper, kernel
 from ecgwear.models.arrays import RATE_HZ, Floats, Ints, Singles
 from ecgwear.models.grammar.rules import Grammar
 
@@ -68,7 +68,7 @@ def split_weights(grammar: Grammar, weights: NDArray[Any]) -> tuple[Floats, Floa
     return timing @ weights[:count], np.array(weights[count:], np.float64, order="C")
 
 
-@numba.njit(cache=True, error_model="numpy", inline="always")
+@helper
 def describe(
     trace: Singles,
     first: int,
@@ -84,19 +84,20 @@ def describe(
     how far the signal strays from going straight there, and its share of a beat's period.
     """
     level = area / samples
-    rise = abs(trace[second, HEIGHT] - trace[first, HEIGHT])
+    start, end = 1.0 * trace[first, HEIGHT], 1.0 * trace[second, HEIGHT]
+    rise = abs(end - start)
     detour = abs(travel - rise)
     share = min(samples / trace[first, PERIOD], 1.5)
     out[0] = rise
-    out[1] = abs(trace[first, HEIGHT] - level)
-    out[2] = abs(trace[second, HEIGHT] - level)
+    out[1] = abs(start - level)
+    out[2] = abs(end - level)
     out[3] = detour / (detour + 0.1)
     out[4] = detour / (detour + 1.0)
     out[5] = share
     out[6] = share * share
 
 
-@numba.njit(cache=True)
+@kernel
 def _between_features(
     times: Ints,
     trace: Singles,

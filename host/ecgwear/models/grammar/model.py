@@ -14,7 +14,8 @@ from ecgwear.models.grammar import linear
 from ecgwear.models.grammar.candidates import as_sentences, scan
 from ecgwear.models.grammar.context import ContextNetwork
 from ecgwear.models.grammar.links import TRACE_COLUMNS, Sentences, weight_shape
-from ecgwear.models.grammar.rules import LABELS, Grammar
+from ecgwear.models.grammar.presence import in_noise_alone
+from ecgwear.models.grammar.rules import LABELS, NOISE, Grammar
 from ecgwear.models.grammar.sparse import SparseCoder
 from ecgwear.models.markov.inference import Chain
 
@@ -39,10 +40,14 @@ class Labelled:
 
 @dataclass(frozen=True)
 class Measured:
-    """Every candidate of a lead, with a row of `columns` for each."""
+    """Every candidate of a lead, with a row of `columns` for each.
+
+    The `heartless` ones lie in noise alone, and are no waves whatever they score.
+    """
 
     sentences: Sentences
     upward: Flags
+    heartless: Flags
     columns: Singles
 
 
@@ -50,13 +55,15 @@ def measure(signal: Floats, fs: float, encoder: Encoder, weights: Singles) -> Me
     """Features are multiplied by `weights` block by block, since a day of them would not fit."""
     flags = np.empty(0, np.bool_)
     trace, columns = (np.empty((0, k), np.float32) for k in (TRACE_COLUMNS, weights.shape[1]))
-    blocks = [(np.empty(0, np.int64), flags, flags, trace, columns)]
+    blocks = [(np.empty(0, np.int64), flags, flags, flags, trace, columns)]
     for block in scan(signal, fs):
         columns = encoder.features(encoder.inputs(block)) @ weights
         upward, after_gap = block.upward[block.own], block.after_gap[block.own]
-        blocks.append((block.times, upward, after_gap, block.trace(), columns))
-    times, upward, after_gap, trace, columns = map(np.concatenate, zip(*blocks, strict=True))
-    return Measured(as_sentences(times, trace, after_gap), upward, columns)
+        heartless = in_noise_alone(block.echo, block.peaks[block.own])
+        blocks.append((block.times, upward, heartless, after_gap, block.trace(), columns))
+    parts = map(np.concatenate, zip(*blocks, strict=True))
+    times, upward, heartless, after_gap, trace, columns = parts
+    return Measured(as_sentences(times, trace, after_gap), upward, heartless, columns)
 
 
 def decode_chain(scores: NDArray[Any], transitions: NDArray[Any], bounds: Ints) -> NDArray[np.int8]:
@@ -83,6 +90,7 @@ class PeakModel:
             labels = linear.parse(self.grammar, self.structure, scores, found.sentences).labels
         else:
             labels = decode_chain(scores, self.structure, found.sentences.bounds)
+        labels[found.heartless] = NOISE
         return Labelled(found.sentences.times, found.upward, labels)
 
     def label(self, signal: Floats, fs: float) -> Labelled:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
@@ -28,6 +29,10 @@ _GAP_GUARD = round(0.012 * RATE_HZ)
 _GAP_HIDING_A_BEAT = round(0.04 * RATE_HZ)
 _PEAK_SMOOTHING = {P: 5, QRS: 1, T: 9, U: 9}
 _DOUBT_BEFORE_S, _DOUBT_AFTER_S = 0.08, 0.2
+_FAST_RR, _HASTE_POWER = 0.5 * RATE_HZ, 1.5
+_LEAST_DIASTOLE = 0.016 * RATE_HZ
+_COMPANY = 3 * RATE_HZ
+_LONE_DOUBT = 3
 
 
 def find_beats(model: WaveModel, signal: Floats, fs: float, piece: int = PIECE) -> NDArray[np.void]:
@@ -96,12 +101,38 @@ def measure(model: WaveModel, trace: Trace) -> NDArray[np.void]:
     frames = _doubt(
         model, segments, posterior, trace.valid[::step], qrs, np.where(names[t] == T, t, qrs)
     )
-    beats["doubt_ms"] = frames * step * 1000 / RATE_HZ
     peaks = beats["marks"][:, WAVES.index(QRS), PEAK]
+    beats["doubt_ms"] = frames * step * 1000 / RATE_HZ * _haste(peaks)
+    _doubt_lone_beats(beats, model.doubt_limit_ms)
     _drop_doubtful_p(beats, trace, _certainty(segments, posterior)[np.maximum(p, 0)])
+    _doubt_hidden_ends(beats, model.doubt_limit_ms)
     unbroken = lost_between(peaks[:-1], peaks[1:]) < _GAP_HIDING_A_BEAT
     beats["follows"][1:] = unbroken & (np.diff(peaks) < _LONGEST_RR)
     return beats
+
+
+def _haste(peaks: Floats) -> Floats:
+    """How many times an error counts at each beat: in a short cycle it reaches the next wave."""
+    if len(peaks) < 2:
+        return np.ones(len(peaks))
+    rr = np.median(sliding_window_view(np.pad(np.diff(peaks), 2, "symmetric"), 4), axis=1)
+    return (_FAST_RR / np.clip(rr, 1, _FAST_RR)) ** _HASTE_POWER
+
+
+def _doubt_lone_beats(beats: NDArray[np.void], limit_ms: float) -> None:
+    """Noise can mimic one complex, but seldom its T wave too, and hardly ever two in a row."""
+    doubt_ms, marks = beats["doubt_ms"], beats["marks"]
+    sure = np.flatnonzero(doubt_ms <= limit_ms)
+    apart = np.diff(marks[sure, WAVES.index(QRS), PEAK], prepend=-np.inf, append=np.inf) > _COMPANY
+    lone = sure[apart[:-1] & apart[1:]]
+    doubt_ms[lone] += limit_ms * np.isnan(marks[lone, WAVES.index(T), END])
+    doubt_ms[lone] *= _LONE_DOUBT
+
+
+def _doubt_hidden_ends(beats: NDArray[np.void], limit_ms: float) -> None:
+    """A T wave that runs into the next P wave never shows its end."""
+    p, t = (beats["marks"][:, WAVES.index(wave)] for wave in (P, T))
+    beats["doubt_ms"][:-1] += limit_ms * (p[1:, ONSET] - t[:-1, END] < _LEAST_DIASTOLE)
 
 
 def _certainty(segments: Segments, posterior: Singles) -> Floats:

@@ -10,9 +10,9 @@ from fractions import Fraction
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal import firwin, oaconvolve, resample_poly
 
 from ecgwear.models.arrays import RATE_HZ, Flags, Floats, Singles, bridge
+from ecgwear.models.filters import convolve, firwin, resample_poly
 
 BLOCK = 512
 """Trace samples to each estimate of amplitude: long enough to hold a beat at 30 bpm."""
@@ -41,13 +41,18 @@ def trace_length(samples: int, fs: float) -> int:
 
 def condition(signal: Floats, fs: float, start: int, stop: int) -> Trace:
     """Trace samples `start` to `stop`, both multiples of BLOCK. Beyond the signal lies a gap."""
-    values, valid = _resample(signal, rate_ratio(fs), start, stop)
-    # What rounding leaves of a constant must not be scaled up into a signal.
-    floor = 1e-7 * np.abs(values).max() + np.finfo(np.float64).tiny
-    values = oaconvolve(np.pad(values, _FILTER_TAPS // 2, "edge"), _band_filter(), "valid")
-    values *= valid
+    values, valid, floor = filtered(signal, fs, start, stop)
     values /= np.maximum(_amplitude(values, valid), floor)
     return Trace(values.astype(np.float32), valid)
+
+
+def filtered(signal: Floats, fs: float, start: int, stop: int) -> tuple[Floats, Flags, float]:
+    """As `condition`, but in the signal's units; with the size of what rounding leaves of a
+    constant, which must not be scaled up into a signal."""
+    values, valid = _resample(signal, rate_ratio(fs), start, stop)
+    floor = 1e-7 * np.abs(values).max() + np.finfo(np.float64).tiny
+    values = convolve(np.pad(values, _FILTER_TAPS // 2, "edge"), _band_filter())
+    return values * valid, valid, floor
 
 
 def _resample(signal: Floats, ratio: Fraction, start: int, stop: int) -> tuple[Floats, Flags]:
@@ -67,13 +72,13 @@ def _resample(signal: Floats, ratio: Fraction, start: int, stop: int) -> tuple[F
         lost_before = np.concatenate([[0], np.cumsum(~known)])
         valid = lost_before[bounds[:-1]] == lost_before[after]
     if ratio != 1:
-        values = resample_poly(values, up, down, window=_resampling_filter(up, down))
+        values = resample_poly(values, up, down, _resampling_filter(up, down))
     return values[offset : offset + stop - start], valid
 
 
 @functools.cache
 def _resampling_filter(up: int, down: int) -> Floats:
-    taps = firwin(12 * max(up, down) + 1, 1 / max(up, down), window=("kaiser", 5.0))
+    taps = firwin(0.5 / max(up, down), np.kaiser(12 * max(up, down) + 1, 5))
     # With equal gain in every phase, an ADC's large offset leaves no ripple.
     for phase in range(up):
         taps[phase::up] /= taps[phase::up].sum() * up
@@ -83,7 +88,7 @@ def _resampling_filter(up: int, down: int) -> Floats:
 @functools.cache
 def _band_filter() -> Floats:
     """Linear phase, so that no boundary moves: 0.5 to 90 Hz, less 50 and 60 Hz."""
-    taps = firwin(_FILTER_TAPS, [48.5, 51.5, 58.5, 61.5, 90], fs=RATE_HZ)
+    taps = firwin(np.array([48.5, 51.5, 58.5, 61.5, 90]) / RATE_HZ, np.hamming(_FILTER_TAPS))
     drift = np.hanning(_FILTER_TAPS)
     return taps - drift / drift.sum() * taps.sum()
 

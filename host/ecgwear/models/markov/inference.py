@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ecgcore.jit import kernel
 from ecgwear.models.arrays import Flags, Floats, Ints
 
 _Tables = tuple[Floats, Floats, Floats, Floats, Floats, Ints]
@@ -73,7 +73,11 @@ class Chain:
         if not len(scores):
             return Segments(np.empty(0, np.int64), np.zeros(1, np.int64)), 0.0
         states = np.empty(len(scores), np.int64)
-        log_probability = _viterbi(self._tables(scores), self._concave, states)
+        shape = len(self.log_initial), len(scores) + 1
+        work = np.empty(shape), np.empty(shape[0]), np.ones(shape[0], np.int32)
+        began, came_from = np.empty((2, *shape[::-1]), np.int32)
+        tables = self._tables(scores)
+        log_probability = _viterbi(tables, self._concave, *work, began, came_from, states)
         return Segments.from_frames(states), log_probability
 
     def log_likelihood(self, scores: NDArray[np.floating]) -> float:
@@ -86,17 +90,19 @@ class Chain:
 # scores `opening[j, s] + duration[j, t - s - 1] + totals[j, t]`.
 
 
-@njit(cache=True)
-def _viterbi(tables: _Tables, concave: Flags, states: Ints) -> float:
+@kernel
+def _viterbi(
+    tables: _Tables,
+    concave: Flags,
+    opening: Floats,
+    closing: Floats,
+    earliest: NDArray[np.int32],
+    began: NDArray[np.int32],
+    came_from: NDArray[np.int32],
+    states: Ints,
+) -> float:
     totals, initial, transition, duration, survival, longest = tables
     count, frames = len(initial), len(states)
-    opening = np.empty((count, frames + 1))
-    closing = np.empty(count)
-    began = np.empty((frames + 1, count), np.int32)
-    came_from = np.empty((frames + 1, count), np.int32)
-    earliest = np.empty(count, np.int32)
-    for j in range(count):
-        earliest[j] = 1
     for t in range(1, frames + 1):
         table = survival if t == frames else duration
         for j in range(count):
@@ -132,7 +138,7 @@ def _viterbi(tables: _Tables, concave: Flags, states: Ints) -> float:
     return best
 
 
-@njit(cache=True)
+@kernel
 def _forward(tables: _Tables) -> float:
     totals, initial, transition, duration, survival, longest = tables
     count, frames = len(initial), totals.shape[1] - 1

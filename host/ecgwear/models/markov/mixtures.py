@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import oaconvolve
 
 from ecgwear.errors import EcgwearError
 from ecgwear.models.arrays import Floats, Singles
@@ -37,6 +36,8 @@ def wavelet_filters(wavelet: str) -> list[Floats]:
 
 def encode(values: Singles, wavelet: str | None) -> Floats:
     """The undecimated wavelet transform (Hughes et al., equation 2), or the samples themselves."""
+    from scipy.signal import oaconvolve
+
     if wavelet is None:
         return values[:, None].astype(np.float64)
     return np.array([oaconvolve(values, taps, "same") for taps in wavelet_filters(wavelet)]).T

@@ -30,7 +30,7 @@ _CALIBRATION_LEADS = 60
 
 @dataclass(frozen=True)
 class Recipe:
-    """What to train; by default, the shipped model."""
+    """What to train; by default, the shipped model in fewer steps."""
 
     family: str = "hsmm"
     emissions: str = UNet.KIND
