@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ecgwear.analysis.delineation import delineate
     from ecgwear.analysis.detection import detect
     from ecgwear.analysis.peak_labels import peaks
+    from ecgwear.analysis.second_look import analyze
     from ecgwear.link.capture import capture
     from ecgwear.protocol.stream import Event, Health, Samples, Segment
     from ecgwear.records.reader import read
@@ -20,6 +21,7 @@ __all__ = [
     "Health",
     "Samples",
     "Segment",
+    "analyze",
     "capture",
     "delineate",
     "detect",
@@ -30,6 +32,7 @@ __all__ = [
 # Imported on first use: numba, scipy and bleak would cost every command seconds.
 _HOMES = {
     "read": "ecgwear.records.reader",
+    "analyze": "ecgwear.analysis.second_look",
     "detect": "ecgwear.analysis.detection",
     "delineate": "ecgwear.analysis.delineation",
     "peaks": "ecgwear.analysis.peak_labels",

@@ -65,6 +65,8 @@ def test_a_board_is_found_changed_updated_and_downloaded_from(cli, tmp_path):
         assert "flash --open" in cli("device", "set", "secure=off", *device).err
         now = _json(cli("device", "settings", *device, "--json"))
         assert (now["source"], now["tachycardia_bpm"], now["secure"]) == ("electrodes", 150, True)
+        shown = cli("device", "settings", *device).out.splitlines()
+        assert [line.split()[0] for line in shown] == list(now)
         assert cli("device", "set", "source=card", "detector=plain", *device).code == 0
 
         good, bad = tmp_path / "good.bin", tmp_path / "bad.bin"

@@ -9,7 +9,7 @@ import pytest
 from ecgwear.models import store
 from ecgwear.training.beats import rounds
 
-_DATABASES = "mitdb svdb cudb vfdb afdb nsrdb nstdb cinc2015 cinc2017 qtdb ludb"
+_DATABASES = "mitdb svdb cudb vfdb afdb nsrdb nstdb cinc2015 cinc2017 qtdb ludb chapman"
 
 
 def run(monkeypatch, name, *arguments):
@@ -25,6 +25,7 @@ def run(monkeypatch, name, *arguments):
         ("beats", ["beats.npz"], "with the ablation"),
         ("intervals", ["device-peaks.npz", "device-waves.npz"], "em at 6 dB, marked beats"),
         ("peaks", ["peaks.npz"], "Field, one fold"),
+        ("second_look", ["folds", "second-look.npz"], "What each family adds"),
         ("waves", ["waves.npz"], "ludb + em at 6 dB"),
     ],
 )
@@ -34,6 +35,7 @@ def test_a_trial_trains_and_scores_and_leaves_the_shipped_models(
     for needed in _DATABASES.split():
         database(needed)
     monkeypatch.setattr("ecgwear.training.grammar.margin._STEPS", 20)
+    monkeypatch.setattr("ecgwear.training.second_look.corpus._EXCERPTS", 1)
     monkeypatch.setattr(rounds, "_COPIES", (0.1, 0.1))
     for network, recipe in rounds.RECIPES.items():
         short = replace(recipe, descent=replace(recipe.descent, steps=400))
@@ -42,9 +44,8 @@ def test_a_trial_trains_and_scores_and_leaves_the_shipped_models(
     run(monkeypatch, name, "--trial", "--out", tmp_path, "--jobs", 1)
     assert last_table in capsys.readouterr().out
     assert sorted(path.name for path in tmp_path.iterdir()) == files
-    assert all(
-        store.load(tmp_path / f).family == store.load(store.SHIPPED / f).family for f in files
-    )
+    for model in tmp_path.glob("*.npz"):
+        assert store.load(model).family == store.load(store.SHIPPED / model.name).family
     assert all(path.read_bytes() == data for path, data in shipped.items())
 
 

@@ -19,7 +19,7 @@ from tools.retrain import Run, main
 
 _FOLDS = 6
 _TRIAL_FOLDS = 2
-_SET_ASIDE = (0, 3)  # the folds that were not looked at while the design was chosen
+SET_ASIDE = (0, 3)  # the folds that were not looked at while the design was chosen
 _HALF_HOUR_S = 1800
 _ALL = "all evidence"
 # What the beat network goes without, in each row of the ablation.
@@ -33,12 +33,12 @@ Scores = dict[str, tuple[Score, Ratio]]
 HeldOut = Callable[[Callable[[str, bytes], Any], Sequence[str]], dict[str, Any]]
 
 
-def _chosen(run: Run, records: Sequence[str]) -> list[str]:
+def chosen(run: Run, records: Sequence[str]) -> list[str]:
     return run.records(records, 40 if records[0].startswith("cinc") else _TRIAL_FOLDS + 1)
 
 
 def _corpus(run: Run) -> list[str]:
-    return [record for database in corpus.databases() for record in _chosen(run, database)]
+    return [record for database in corpus.databases() for record in chosen(run, database)]
 
 
 def _lessons(records: Sequence[str], first_part: bool | None) -> dict[str, rounds.Lessons]:
@@ -55,7 +55,7 @@ def _without(scores: Scores, record: str) -> Scores:
     return {name: score for name, score in scores.items() if name != record}
 
 
-def _say_gross(title: str, groups: dict[str, Scores]) -> None:
+def say_gross(title: str, groups: dict[str, Scores]) -> None:
     rows = []
     for name, members in groups.items():
         total = beats.gross(score for score, _ in members.values()).summary()
@@ -75,7 +75,7 @@ def _say_atrial(title: str, overlaps: dict[str, episodes.Overlap]) -> None:
     output.table(title, ("Record", *gross.statistics()), rows)
 
 
-def _say_malignant(title: str, found: dict[str, monitor.Malignant]) -> None:
+def say_malignant(title: str, found: dict[str, monitor.Malignant]) -> None:
     def cells(records: Sequence[monitor.Malignant]) -> list[Any]:
         delays = ([s for r in records for s in r.delays_s[rhythm]] for rhythm in monitor.FOUND_BY)
         in_time = [f"{sum(s <= real_life.IN_TIME_S for s in own)} of {len(own)}" for own in delays]
@@ -92,8 +92,8 @@ def _say_real_life(how: str, held_out: HeldOut) -> None:
     print_summary(f"cinc2017, {how}", real_life.strips_summary(strips))
     alarms = held_out(monitor.alarm, splits.cinc2015()).values()
     print_summary(f"cinc2015, {how}", real_life.alarms_summary(alarms))
-    _say_malignant(f"vfdb, {how}", held_out(monitor.malignant, splits.VFDB))
-    _say_malignant(f"cudb, {how}", held_out(monitor.malignant, splits.CUDB))
+    say_malignant(f"vfdb, {how}", held_out(monitor.malignant, splits.VFDB))
+    say_malignant(f"cudb, {how}", held_out(monitor.malignant, splits.CUDB))
 
 
 def _say_no_heart(tables: Sequence[bytes]) -> None:
@@ -118,7 +118,7 @@ def retrain(run: Run) -> None:
 def score(run: Run) -> None:
     table = export.section(run.load(export.SHIPPED))
     ds1, ds2, nstdb = (
-        {record: monitor.score(record, table) for record in _chosen(run, records)}
+        {record: monitor.score(record, table) for record in chosen(run, records)}
         for records in (DS1, DS2, NSTDB)
     )
     _print("DS2: never trained on", ds2)
@@ -126,7 +126,7 @@ def score(run: Run) -> None:
     _print("nstdb: its beats and its noise were trained on", nstdb)
     groups = {f"mitdb, {len(ds1 | ds2)} records": ds1 | ds2, "DS2": ds2}
     groups |= {"DS2 without 232": _without(ds2, "mitdb/232"), "nstdb": nstdb}
-    _say_gross("The model", groups)
+    say_gross("The model", groups)
 
 
 def _hears_first_part(fold: int) -> bool:
@@ -144,12 +144,32 @@ def _fold_tables(fold: tuple[int, Sequence[str]]) -> dict[str, bytes]:
     return {row: export.table(model) for row, model in models.items()}
 
 
+def fold_table(fold: tuple[int, Sequence[str]]) -> bytes:
+    """For one of `training_folds`."""
+    number, records = fold
+    return export.table(rounds.fit_all(_lessons(records, _hears_first_part(number)), {}))
+
+
+def fold_count(run: Run) -> int:
+    return _TRIAL_FOLDS if run.trial else _FOLDS
+
+
+def fold_of(run: Run) -> dict[str, int]:
+    records = _corpus(run) + chosen(run, NSTDB)
+    return dict(zip(records, assign_folds(records, fold_count(run)), strict=True))
+
+
+def training_folds(run: Run) -> list[tuple[int, Sequence[str]]]:
+    """Each fold's number, and the records that it learns from."""
+    dealt = fold_of(run)
+    return [
+        (k, [r for r in dealt if dealt[r] != k and r not in NSTDB]) for k in range(fold_count(run))
+    ]
+
+
 def validate(run: Run) -> None:
-    folds = _TRIAL_FOLDS if run.trial else _FOLDS
-    records = _corpus(run) + _chosen(run, NSTDB)
-    fold_of = dict(zip(records, assign_folds(records, folds), strict=True))
-    seen = [[r for r in records if fold_of[r] != k and r not in NSTDB] for k in range(folds)]
-    tables = batch.map(_fold_tables, list(enumerate(seen)), run.jobs)
+    folds, dealt = fold_count(run), fold_of(run)
+    tables = batch.map(_fold_tables, training_folds(run), run.jobs)
 
     def held_out(
         job: Callable[[str, bytes], Any],
@@ -157,10 +177,10 @@ def validate(run: Run) -> None:
         row: str = _ALL,
         only: Sequence[int] = range(folds),
     ) -> dict[str, Any]:
-        return {r: job(r, tables[fold_of[r]][row]) for r in group if fold_of.get(r) in only}
+        return {r: job(r, tables[dealt[r]][row]) for r in group if dealt.get(r) in only}
 
     _say_real_life("cross-validated", held_out)
-    _say_real_life("the part set aside", partial(held_out, only=_SET_ASIDE))
+    _say_real_life("the part set aside", partial(held_out, only=SET_ASIDE))
     _say_no_heart([fold[_ALL] for fold in tables])
     for name, group in {"afdb": splits.AFDB, "nsrdb": splits.NSRDB}.items():
         _say_atrial(f"AF in {name}, cross-validated", held_out(monitor.atrial_overlap, group))
@@ -170,8 +190,8 @@ def validate(run: Run) -> None:
         _print(f"{name}, cross-validated", found[_ALL])
         gross |= {f"{name}: {row}": scores for row, scores in found.items()}
     gross["svdb without 865"] = _without(gross[f"svdb: {_ALL}"], "svdb/865")
-    gross["svdb: the part set aside"] = held_out(monitor.score, SVDB, only=_SET_ASIDE)
-    _say_gross("Cross-validated, with the ablation", gross)
+    gross["svdb: the part set aside"] = held_out(monitor.score, SVDB, only=SET_ASIDE)
+    say_gross("Cross-validated, with the ablation", gross)
 
 
 if __name__ == "__main__":

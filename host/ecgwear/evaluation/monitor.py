@@ -62,7 +62,10 @@ class Malignant:
 
 
 def malignant(record: str, table: bytes) -> Malignant:
-    found, length = _detect(record, table)
+    return malignant_of(record, *_detect(record, table))
+
+
+def malignant_of(record: str, found: Detection, length: int) -> Malignant:
     reference = reference_of(record)
     spans = {rhythm: spans_of(reference, rhythm, length) for rhythm in FOUND_BY}
     delays = {r: real_life.delays_s(found, names, spans[r]) for r, names in FOUND_BY.items()}

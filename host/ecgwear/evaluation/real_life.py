@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ecgwear.analysis.detection import detect_recording
+from ecgwear.analysis.spans import spans_of
 from ecgwear.errors import EcgwearError
 from ecgwear.evaluation.pooling import Ratio, pooled
 from ecgwear.models.arrays import Ints
@@ -38,8 +39,7 @@ Model = Path | dict[bytes, bytes] | None
 
 
 def readable(found: Detection, start: int, stop: int) -> Ratio:
-    spans = [(part.onset, stop if part.end is None else part.end) for part in found.unreadable]
-    lost = np.diff(np.clip(np.reshape(spans, (-1, 2)), start, stop)).sum()
+    lost = np.diff(np.clip(spans_of(found.unreadable, stop), start, stop)).sum()
     return Ratio((stop - start - lost) / found.fs, (stop - start) / found.fs)
 
 

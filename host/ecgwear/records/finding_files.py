@@ -15,7 +15,9 @@ RHYTHMS = {
     "ventricular_fibrillation": "(VFL",
     "ventricular_run": "(VT",
     "atrial_fibrillation": "(AFIB",
+    "atrial_flutter": "(AFL",
     "supraventricular_run": "(SVTA",
+    "pacing": "(P",
     "bigeminy": "(B",
     "trigeminy": "(T",
     "bradycardia": "(SBR",
@@ -125,3 +127,9 @@ def write(
     for path, data in files.items():
         write_atomic(path, data)
     return list(files)
+
+
+def write_look(found: Detection, folder: Path, name: str, notes: Sequence[Mark] = ()) -> None:
+    """Write the second look's NAME.look and NAME.findings.csv, laid out as the board's are."""
+    write_atomic(folder / f"{name}.{suffixes.LOOK}", annotation_file([*marks(found), *notes]))
+    write_atomic(folder / f"{name}.{suffixes.FINDINGS}", _table(_alert_lines(found), [], None))

@@ -6,6 +6,8 @@ MEASUREMENTS = "measurements.csv"
 WAVES = "wave"
 INTERVALS = "intervals.csv"
 PEAKS = "peaks.csv"
+LOOK = "look"
+FINDINGS = "findings.csv"
 
 DETECTION = (BEATS, ALERTS, MEASUREMENTS)
-ALL = (*DETECTION, WAVES, INTERVALS, PEAKS)
+ALL = (*DETECTION, WAVES, INTERVALS, PEAKS, LOOK, FINDINGS)

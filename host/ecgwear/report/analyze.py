@@ -10,19 +10,23 @@ from typing import Any
 
 from ecgwear.analysis.delineation import delineate, write_delineation
 from ecgwear.analysis.detection import detect_recording
+from ecgwear.analysis.first_look import FirstLook
 from ecgwear.analysis.peak_labels import peaks, write_peaks
-from ecgwear.errors import EcgwearError
+from ecgwear.analysis.second_look import Analysis, look_again
+from ecgwear.analysis.verdict import UNPROVEN
+from ecgwear.errors import EcgwearError, warn
 from ecgwear.jobs.batch import Item, Journal
 from ecgwear.models.store import SHIPPED
 from ecgwear.protocol.findings import Detection
-from ecgwear.records import finding_files, suffixes
+from ecgwear.records import board_findings, finding_files, suffixes
 from ecgwear.records.capture_writer import Captured
 from ecgwear.records.files import write_atomic
 from ecgwear.records.joining import read_joined
 from ecgwear.records.reader import locate, read_dated
 from ecgwear.records.recording import Recording
 from ecgwear.records.symptoms import comments
-from ecgwear.report.page import render
+from ecgwear.report import page, strip_page
+from ecgwear.report.disagreement import CARRIED_OVER
 from ecgwear.report.study import LONG_LISTS, study
 
 _SUFFIXES = (*suffixes.ALL, "json", "html")
@@ -35,33 +39,71 @@ def _quietly(stage: str, done: float) -> None:
     pass
 
 
+def _write_boards(
+    recording: Recording,
+    folder: Path,
+    source: Path | None,
+    own: Detection | None,
+    monitor: Detection,
+) -> None:
+    """NAME.beat and its tables: the recording's own, else the monitor's. Those that lie beside a
+    board's recording stay as they are."""
+    name = recording.name
+    owner = board_findings.owner(folder / name)
+    if owner and not (source and owner.resolve() == source.resolve()):
+        warn(f"{owner} is another recording of that name. Its board's annotations are kept.")
+        return
+    made = finding_files.contents(own or monitor, comments(recording.symptoms))
+    for suffix, content in made.items():
+        path = folder / f"{name}.{suffix}"
+        if not owner:
+            # A capture's own files have more than is read back from them.
+            beside = Path(f"{source}.{suffix}")
+            write_atomic(path, beside.read_bytes() if own and beside.is_file() else content)
+        elif own and owner.is_file() and not path.exists():  # a card file holds all of them
+            write_atomic(path, content)
+
+
+def _as_reported(found: Analysis, measured: Detection) -> Analysis:
+    """With the board's average beats and their alerts."""
+    alerts = [alert for alert in found.alerts if alert.name not in (*UNPROVEN, *CARRIED_OVER)]
+    alerts += [alert for alert in measured.alerts if alert.name in CARRIED_OVER]
+    alerts.sort(key=lambda alert: alert.onset)
+    return replace(found, alerts=alerts, measurements=measured.measurements)
+
+
 def analyze_recording(
     recording: Recording,
     folder: Path,
     *,
-    found: Detection | None = None,
+    source: Path | None = None,
     progress: Progress = _quietly,
 ) -> dict[str, Any]:
     """Write NAME.html, NAME.json and each stage's files into `folder`. Returns the JSON's content.
 
-    `found` is what a board already detected: the report then shows that, and NAME.beat is left
-    alone.
+    `source` is where the recording was read. If a board made it, the report compares with that
+    board's findings.
     """
     name = recording.name
     if not len(recording.signal):
         raise EcgwearError(f"{name} has no samples to analyse. Record for longer.")
-    if found is None:
-        progress("Finding beats", 0.05)
-        found = detect_recording(recording)
-        finding_files.write(found, folder, name, comments(recording.symptoms))
+    progress("Finding beats", 0.05)
+    monitor = detect_recording(recording)
+    own = board_findings.read(source, recording.fs) if source else None
+    _write_boards(recording, folder, source, own, monitor)
     progress("Marking waves", 0.15)
     waves = delineate(recording.signal, recording.fs)
     write_delineation(waves, folder, name)
     progress("Labelling peaks", 0.6)
     labelled = peaks(recording.signal, recording.fs)
     write_peaks(labelled, folder, name)
+    progress("Looking again", 0.75)
+    found = look_again(recording.signal, FirstLook(monitor, waves, labelled))
+    found = _as_reported(found, own if own and own.measurements else monitor)
+    finding_files.write_look(found, folder, name, comments(recording.symptoms))
     progress("Writing the report", 0.9)
-    result = study(recording, found, waves, labelled, list(recording.symptoms.items()))
+    result = study(recording, found, waves, labelled, list(recording.symptoms.items()), own)
+    render = strip_page.render if strip_page.suits(result) else page.render
     write_atomic(folder / f"{name}.json", json.dumps(result.numbers, indent=1, allow_nan=False))
     # A file's name need not be valid Unicode.
     write_atomic(folder / f"{name}.html", render(result).encode(errors="replace"))
@@ -69,12 +111,10 @@ def analyze_recording(
 
 
 def analyze_capture(captured: Captured) -> Path:
-    """Write a report beside a capture, on what its board found. Returns the page."""
+    """Write a report beside a capture. Returns the page."""
     record = captured.record
     recording = read_dated(record, 0, None, None)
-    # The plain detector finds no beats, and a report is made of them.
-    found = captured.found if len(captured.found.beats) else detect_recording(recording)
-    analyze_recording(recording, record.parent, found=found)
+    analyze_recording(recording, record.parent, source=record)
     return record.with_suffix(".html")
 
 
@@ -101,7 +141,8 @@ def analyze_item(
     """A batch's job. Returns the numbers without their long lists, but with episodes counted."""
     progress("Reading", 0)
     recording = replace(read_dated(item.record, lead, fs, start), name=item.name)
-    return _brief(analyze_recording(recording, folder, progress=progress), folder)
+    source = locate(item.record)
+    return _brief(analyze_recording(recording, folder, source=source, progress=progress), folder)
 
 
 def analyze_joined(
@@ -119,6 +160,9 @@ def analyze_joined(
 
 
 def _brief(numbers: dict[str, Any], folder: Path) -> dict[str, Any]:
+    if compared := numbers["disagreements"]:
+        counts = {key: value for key, value in compared.items() if not isinstance(value, list)}
+        numbers = numbers | {"disagreements": counts}
     return {key: value for key, value in numbers.items() if key not in LONG_LISTS} | {
         "episode_counts": dict(Counter(episode["name"] for episode in numbers["episodes"])),
         "report": str(folder / f"{numbers['record']}.html"),

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ecgwear.analysis.spans import merge
 from ecgwear.models.arrays import Floats
 from ecgwear.protocol.findings import PRIORITIES
 from ecgwear.report import svg
-from ecgwear.report.rhythm import merge, nn_pairs
+from ecgwear.report.rhythm import nn_pairs
 from ecgwear.report.study import Study, episodes_by_name
 from ecgwear.report.svg import Scale, box, path, text
 from ecgwear.report.wording import ALERT_TITLES, Clock, duration

@@ -28,16 +28,19 @@ _COLUMNS = {
         for name in ("pr", "qrs", "qt", "qtc_fridericia", "qtc_bazett")
     },
 }
+# These follow `error`, since programs count on the places of the columns before it.
+_LAST_COLUMNS = ("verdict", "confidence")
 
 
 def write_cohort(path: Path, rows: Iterable[tuple[str, dict[str, Any] | None, str | None]]) -> None:
     """Each of `rows` is a record's name, and its numbers or else why it failed."""
     # The byte-order mark makes Excel read accented names as UTF-8; it is only there if they are.
-    table: list[list[Any]] = [["record", *_COLUMNS, "error"]]
+    table: list[list[Any]] = [["record", *_COLUMNS, "error", *_LAST_COLUMNS]]
     for name, numbers, error in rows:
         keys = (key.split(".") for key in _COLUMNS.values())
         values = (reduce(dict.__getitem__, key, numbers) if numbers else None for key in keys)
-        table.append([as_text_cell(c) if isinstance(c, str) else c for c in (name, *values, error)])
+        cells = (name, *values, error, *((numbers or {}).get(key) for key in _LAST_COLUMNS))
+        table.append([as_text_cell(c) if isinstance(c, str) else c for c in cells])
     encoding = "utf-8" if str(table).isascii() else "utf-8-sig"
     with (
         atomic(path) as scratch,

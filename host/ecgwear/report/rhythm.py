@@ -4,20 +4,16 @@ Variability follows the Task Force of the ESC and NASPE, "Heart rate variability
 measurement, physiological interpretation and clinical use" (1996).
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
+from ecgwear.analysis.spans import Spans, alert_spans, covered, merge, spans_of
 from ecgwear.models.arrays import Flags, Floats
 from ecgwear.protocol.findings import Detection
 from ecgwear.records.recording import runs
-
-Spans = NDArray[np.int64]
-"""Rows of start and stop samples, in order and apart."""
 
 RATE_WINDOW_BEATS = 8
 SINGLE_BEAT_ALERTS = ("pvc", "pac")
@@ -34,26 +30,6 @@ _FEWEST_SDANN_SEGMENTS = 12
 
 def rounded(value: Any, digits: int = 1) -> float | None:
     return round(float(value), digits) if value is not None and np.isfinite(value) else None
-
-
-def merge(spans: Iterable[Iterable[int]]) -> Spans:
-    merged: list[list[int]] = []
-    for start, stop in sorted(map(tuple, spans)):
-        if merged and start <= merged[-1][1]:
-            merged[-1][1] = max(merged[-1][1], stop)
-        elif stop > start:
-            merged.append([start, stop])
-    return np.array(merged, np.int64).reshape(-1, 2)
-
-
-def covered(spans: Spans, samples: Any) -> Floats:
-    """How many samples of `spans` lie before each of `samples`."""
-    if not len(spans):
-        return np.zeros(np.shape(samples))
-    totals = np.cumsum(spans[:, 1] - spans[:, 0])
-    return np.interp(
-        samples, spans.ravel(), np.column_stack([np.r_[0, totals[:-1]], totals]).ravel()
-    )
 
 
 @dataclass(frozen=True)
@@ -80,14 +56,8 @@ class Rhythm:
         return self.length / self.found.fs
 
 
-def alert_spans(found: Detection, length: int, name: str) -> Spans:
-    named = (alert for alert in found.alerts if alert.name == name)
-    return merge((a.onset, length if a.end is None else min(a.end, length)) for a in named)
-
-
 def measure_rhythm(found: Detection, length: int, gaps: Spans) -> Rhythm:
-    noisy = [(u.onset, length if u.end is None else min(u.end, length)) for u in found.unreadable]
-    unreadable = merge([*noisy, *gaps.tolist()])
+    unreadable = merge([*spans_of(found.unreadable, length).tolist(), *gaps.tolist()])
 
     def touches(spans: Spans) -> Flags:
         return np.diff(covered(spans, found.beats), prepend=0) > 0

@@ -22,19 +22,20 @@ _LEAST_SPARE_S = 0.5
 
 
 @dataclass(frozen=True)
-class _Strip:
+class Strip:
     title: str
     detail: str
     at_s: float
     length_s: float | None = None
     style: str = ""
+    both: bool = False
 
     def html(self, study: Study, clock: Clock) -> str:
         length_s = self.length_s or 0
         spare_s = paper.STRIP_S - length_s
         lead_in_s = spare_s / 2 if spare_s > _LEAST_SPARE_S else _LEAD_IN_S
         marked_s = None if self.length_s is None else (self.at_s, self.at_s + length_s)
-        picture, scale = paper.strip(study, self.at_s - lead_in_s, marked_s)
+        picture, scale = paper.strip(study, self.at_s - lead_in_s, marked_s, self.both)
         return (
             f'<figure class="strip {self.style}"><figcaption><b>{escape(self.title)}</b> '
             f"<time>{clock(self.at_s)}</time> <span>{escape(self.detail)}</span> "
@@ -42,13 +43,13 @@ class _Strip:
         )
 
 
-def _episode(episode: dict[str, Any]) -> _Strip:
+def _episode(episode: dict[str, Any]) -> Strip:
     details = [duration(episode["duration_s"])] if episode["duration_s"] else []
     if episode["beats"] > 1 and episode["name"] not in ("pause", "ventricular_fibrillation"):
         details.append(count(episode["beats"], "beat"))
         details += [figure(episode["mean_bpm"], 0, "bpm")] if episode["mean_bpm"] else []
     title, at_s = ALERT_TITLES[episode["name"]], episode["onset_s"]
-    return _Strip(title, ", ".join(details), at_s, episode["duration_s"], episode["priority"])
+    return Strip(title, ", ".join(details), at_s, episode["duration_s"], episode["priority"])
 
 
 def _gravity(episode: dict[str, Any]) -> tuple[int, float, float]:
@@ -59,24 +60,24 @@ def _gravity(episode: dict[str, Any]) -> tuple[int, float, float]:
     return priority, episode["duration_s"], 0
 
 
-def _examples(study: Study) -> Iterator[_Strip]:
+def _examples(study: Study) -> Iterator[Strip]:
     rate, labels = study.numbers["heart_rate"], study.rhythm.found.labels
     for label, title in (("V", "PVC"), ("S", "PAC")):
         if len(beats := np.flatnonzero(labels == label)):
             normal = np.r_[False, labels == "N", False]
             lone = beats[normal[beats] & normal[beats + 2]]
             beat = lone[len(lone) // 2] if len(lone) else beats[0]
-            yield _Strip(title, f"one of {len(beats):,}", study.rhythm.times_s[beat], 0, "low")
+            yield Strip(title, f"one of {len(beats):,}", study.rhythm.times_s[beat], 0, "low")
     if rate["min_bpm"] is None:
-        yield _Strip("Middle of the recording", "", study.rhythm.duration_s / 2)
+        yield Strip("Middle of the recording", "", study.rhythm.duration_s / 2)
         return
     for name, title in (("min", "Lowest heart rate"), ("max", "Highest heart rate")):
         detail = f"{figure(rate[f'{name}_bpm'], 0, 'bpm')} over {RATE_WINDOW_BEATS} beats"
-        yield _Strip(title, detail, rate[f"{name}_at_s"])
+        yield Strip(title, detail, rate[f"{name}_at_s"])
     longest_s = rate["longest_rr_ms"] / 1000
     if longest_s > 1.5:
         at_s = max(0, rate["longest_rr_at_s"] - longest_s / 2)
-        yield _Strip("Longest RR interval", figure(longest_s, 2, "s"), at_s, longest_s)
+        yield Strip("Longest RR interval", figure(longest_s, 2, "s"), at_s, longest_s)
 
 
 def strips(study: Study, clock: Clock) -> str:
@@ -85,7 +86,7 @@ def strips(study: Study, clock: Clock) -> str:
     The gravest of each kind are on the page. The others fold away, as many as the size allows.
     """
     numbers = study.numbers
-    kinds = [[_Strip("Symptom", m["text"], m["at_s"], 0, "symptom") for m in numbers["symptoms"]]]
+    kinds = [[Strip("Symptom", m["text"], m["at_s"], 0, "symptom") for m in numbers["symptoms"]]]
     for named in episodes_by_name(numbers).values():
         kinds.append([_episode(episode) for episode in sorted(named, key=_gravity, reverse=True)])
 

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from ecgwear.analysis.delineation import Delineation
 from ecgwear.analysis.peak_labels import Peaks
+from ecgwear.analysis.spans import covered
 from ecgwear.models.arrays import Flags, Floats, nearest
-from ecgwear.report.rhythm import Rhythm, bin_edges_s, covered, rounded
+from ecgwear.report.rhythm import Rhythm, bin_edges_s, rounded
 
 _SAME_BEAT_S = 0.12
 _FEWEST_BEATS = 3

@@ -12,11 +12,16 @@ ALERT_TITLES = {
     "ventricular_run": "Ventricular run",
     "pause": "Pause",
     "atrial_fibrillation": "Atrial fibrillation",
+    "atrial_flutter": "Atrial flutter",
+    "supraventricular_tachycardia": "Supraventricular tachycardia",
+    "blocked_p_wave": "Blocked P wave",
     "supraventricular_run": "Supraventricular run",
     "bradycardia": "Bradycardia",
     "tachycardia": "Tachycardia",
     "long_qtc": "Long QTc",
     "wide_qrs": "Wide QRS",
+    "long_pr": "Long PR",
+    "pacing": "Pacing",
     "couplet": "Ventricular couplet",
     "bigeminy": "Ventricular bigeminy",
     "trigeminy": "Ventricular trigeminy",
@@ -25,6 +30,13 @@ ALERT_TITLES = {
     "pac": "PAC",
 }
 """The gravest first."""
+
+VERDICT_TITLES = {
+    "normal": "Normal rhythm",
+    "atrial_fibrillation": "Atrial fibrillation",
+    "other": "Other rhythm",
+    "unreadable": "Unreadable",
+}
 
 
 def figure(value: float | None, digits: int = 0, unit: str = "") -> str:

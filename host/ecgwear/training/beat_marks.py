@@ -24,7 +24,12 @@ RHYTHMS = {
     "bigeminy": ("(B",),
     "trigeminy": ("(T",),
 }
-_UNSCORED = {"asystole": ("(ASYS",), "noise": ("(NOISE",)}
+_UNSCORED = {
+    "asystole": ("(ASYS",),
+    "noise": ("(NOISE",),
+    "atrial_flutter": ("(AFL",),
+    "second_degree_block": ("(BII",),
+}
 NEVER = 1 << 62
 
 _SHUTDOWN_BITS = 0x30

@@ -12,6 +12,7 @@ from ecgwear.records.places import header_of, name_of
 from ecgwear.records.reader import locate
 
 STRIP_CLASSES = {"N": "normal", "A": "atrial_fibrillation", "O": "other", "~": "noisy"}
+VERDICT_OF = {name: name for name in STRIP_CLASSES.values()} | {"noisy": "unreadable"}
 ALARM_SPAN_S = (284, 300)
 """The alarm sounded at the end of this, and what set it off lies within it."""
 ALARM_KINDS = (
@@ -21,6 +22,17 @@ ALARM_KINDS = (
     "ventricular_tachycardia",
     "ventricular_flutter_fib",
 )
+
+DIAGNOSES = {
+    "atrial_fibrillation": "164889003|atrial fibrillation",
+    "atrial_flutter": "164890007|atrial flutter",
+    "long_pr": "270492004|164947007|i degree av block",
+    "av_block": "233917008|195042002|54016002|28189009|27885002|iii degree av-block",
+    "pacing": "10370003|pacing",
+    "pvc": "17338001|11157007|251180001|ventricular extrasystole",
+    "pac": "284470004|251173003|251164006|atrial extrasystole",
+    "sinus_arrhythmia": "427393009|sinus arrhythmia",
+}
 
 _REFERENCE = "REFERENCE.csv"
 
@@ -61,11 +73,23 @@ def strip_class(record: str | Path) -> str:
     return STRIP_CLASSES[min(letters)]
 
 
-def alarm_of(record: str | Path) -> Alarm:
-    """From the header's comments, as CinC 2015 writes them."""
+def _comments(record: str | Path) -> list[str]:
     header = header_of(locate(record))
     lines = header.read_text(errors="replace").lower().splitlines() if header else []
-    comments = [line[1:].strip() for line in lines if line.startswith("#")]
+    return [line[1:].strip() for line in lines if line.startswith("#")]
+
+
+def diagnoses(record: str | Path) -> set[str]:
+    """Those of DIAGNOSES that the header's comments give, as SNOMED codes or in LUDB's words."""
+    comments = " ".join(_comments(record))
+    if "dx:" not in comments and "<diagnoses>" not in comments:
+        raise EcgwearError(f'{Path(record).name} has no comment such as "# Dx: 164889003".')
+    return {name for name, said in DIAGNOSES.items() if re.search(rf"\b({said})\b", comments)}
+
+
+def alarm_of(record: str | Path) -> Alarm:
+    """From the header's comments, as CinC 2015 writes them."""
+    comments = _comments(record)
     kinds = [kind for kind in ALARM_KINDS if kind in comments]
     if len(kinds) != 1 or ("true alarm" in comments) == ("false alarm" in comments):
         raise EcgwearError(

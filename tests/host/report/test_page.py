@@ -9,7 +9,8 @@ import pytest
 
 from ecgwear.analysis.delineation import Delineation
 from ecgwear.analysis.peak_labels import Peaks
-from ecgwear.protocol.findings import Alert, Detection, Unreadable
+from ecgwear.analysis.second_look import Analysis
+from ecgwear.protocol.findings import Alert, Unreadable
 from ecgwear.records.dating import Dating
 from ecgwear.records.recording import Recording
 from ecgwear.report.page import render
@@ -38,7 +39,7 @@ def made_up(seconds, episodes=0, **recording):
     alerts = [
         Alert(names[n % len(names)], at, at + FS, "high", 0, 0) for n, at in enumerate(onsets)
     ]
-    found = Detection(FS, beats, labels, alerts, [Unreadable(0, FS // 4, "motion")])
+    found = Analysis(FS, beats, labels, alerts, [Unreadable(0, FS // 4, "motion")], verdict="other")
     columns = {f.name: beats + float(MARKS.get(f.name, np.nan)) for f in fields(Delineation)[1:]}
     columns["qrs_end"] += 22 * (labels == "V")
     waves = Delineation(FS, **columns | {"confidence": np.full(len(beats), 0.9)})

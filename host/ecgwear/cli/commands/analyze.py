@@ -15,10 +15,11 @@ from ecgwear.errors import EcgwearError
 
 _COLUMNS = (
     "Record",
+    "Verdict",
     "Duration",
     "Readable",
     "Beats",
-    "Mean bpm",
+    "bpm",
     "PVC",
     "PAC",
     "SDNN ms",
@@ -46,7 +47,7 @@ def analyze(
     resume: options.Resume = False,
     json: options.Json = False,
 ) -> None:
-    """Write a Holter report for each recording, and a table if there are several."""
+    """Write a verdict and a report for each recording, and a table if there are several."""
     from ecgwear.jobs import batch
     from ecgwear.records.places import refuse_replacing_document
     from ecgwear.report import analyze as analysis
@@ -104,6 +105,7 @@ def _row(numbers: dict[str, Any]) -> list[str]:
 
     return [
         numbers["record"],
+        numbers["verdict"].replace("atrial_fibrillation", "AF"),
         duration(numbers["duration_s"]).replace("\xa0", " "),
         percent(numbers["readable_pct"]),
         figure(numbers["beats"]),

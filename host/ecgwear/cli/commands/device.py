@@ -34,13 +34,14 @@ def _show(values: dict[str, Any], json: bool) -> None:
     if json:
         output.print_json(values)
         return
+    width = max(map(len, values)) + 2
     for name, value in values.items():
         if isinstance(value, bool):
             value = "on" if value else "off"
         elif isinstance(value, tuple):
             value = "; ".join(value) or "none"
         if value not in (None, ""):
-            output.say(f"{name:<26}{value}")
+            output.say(f"{name:<{width}}{value}")
 
 
 @group.command()

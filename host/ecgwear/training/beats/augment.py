@@ -61,6 +61,12 @@ def _place_electrodes(leads: Floats, beats: Ints, random: Generator) -> Floats:
     return np.asarray(_height(leads[0], beats) * (mixed if _height(mixed, beats) > 0.6 else first))
 
 
+def excerpt(example: Example, random: Generator) -> tuple[Floats, Example]:
+    """Some minutes of a lead between the recorded ones, as yet undisturbed."""
+    leads, example = _excerpt(_smooth_leads(example), example, random)
+    return _place_electrodes(leads, example.beats, random), example
+
+
 def _disturb(
     leads: Floats, example: Example, recordings: Sequence[Recording], random: Generator
 ) -> Example:

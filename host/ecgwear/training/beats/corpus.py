@@ -34,8 +34,8 @@ def _span(start: float, stop: float) -> Ints:
     return np.array([[round(start), round(stop)]])
 
 
-def _unmarked(record: str, start_s: float = 0) -> Example:
-    digital, fs = for_board(read(record))
+def unmarked(record: str, start_s: float = 0, lead: str | None = None) -> Example:
+    digital, fs = for_board(read(record, lead))
     samples = digital.samples[None, round(start_s * fs) :]
     nothing = np.zeros(0, np.int64), np.zeros(0, "U1")
     spans = {Known.UNMARKED: _span(0, samples.shape[1])}
@@ -70,7 +70,7 @@ def _malignant(record: str) -> Example:
 def _alarm(record: str) -> Example:
     """The seconds before a true alarm could be read, and those before a false one held no
     fibrillation. Nothing is known of the rest."""
-    example, alarm = _unmarked(record, _ALARM_FROM_S), judgements.alarm_of(record)
+    example, alarm = unmarked(record, _ALARM_FROM_S), judgements.alarm_of(record)
     start, stop = ((at_s - _ALARM_FROM_S) * example.fs for at_s in judgements.ALARM_SPAN_S)
     unknown = [_span(0, start), _span(stop, example.leads.shape[1])]
     spans = example.spans | {Known.NOTHING: np.vstack(unknown)}
@@ -86,7 +86,7 @@ def _strip_weights(most: float, rhythm: float) -> dict[str, float]:
 
 
 def _strip(record: str) -> Example:
-    example, judged = _unmarked(record), judgements.strip_class(record)
+    example, judged = unmarked(record), judgements.strip_class(record)
     whole = example.spans[Known.UNMARKED]
     if judged == "atrial_fibrillation":
         spans = example.spans | {Known.NOT_SUPRAVENTRICULAR: whole}

@@ -41,7 +41,8 @@ class Example:
 
     `noise` is, for each sample, the size of the noise, where it is known, over that of the QRS
     complex. `teaches` names the networks that may learn from the example, each with its weight.
-    `copies` scales the disturbed excerpts that are made of it.
+    `copies` scales the disturbed excerpts that are made of it. `rhythms` has the spans of what only
+    the second look learns, by the names of its flags.
     """
 
     name: str
@@ -56,6 +57,7 @@ class Example:
     teaches: Mapping[str, float] = field(default_factory=lambda: dict.fromkeys(NETWORKS, 1))
     spans: dict[Known, Ints] = field(default_factory=dict)
     copies: float = 1
+    rhythms: dict[str, Ints] = field(default_factory=dict)
 
     def within(self, known: Known, samples: NDArray[np.integer], margin_s: float = 0) -> Flags:
         return inside(self.spans.get(known, _no_spans()), samples, margin_s * self.fs)
@@ -63,6 +65,11 @@ class Example:
     def without_beats(self, start: int, stop: int) -> "Example":
         kept = (self.beats < start) | (self.beats >= stop)
         return replace(self, beats=self.beats[kept], classes=self.classes[kept])
+
+    def with_rhythm(self, name: str, places: Ints, reach: int) -> "Example":
+        """With further spans of a rhythm, about each of `places`."""
+        spans = np.vstack([self.rhythms.get(name, _no_spans()), places[:, None] + [-reach, reach]])
+        return replace(self, rhythms=self.rhythms | {name: spans})
 
     def retimed(self, moved: Callable[[Ints], Ints], length: int) -> "Example":
         """With every time `moved`, less the beats that then lie outside `length` samples."""
@@ -75,6 +82,7 @@ class Example:
             atrial_fibrillation=moved(self.atrial_fibrillation),
             ventricular_fibrillation=moved(self.ventricular_fibrillation),
             spans={known: moved(spans) for known, spans in self.spans.items()},
+            rhythms={name: moved(spans) for name, spans in self.rhythms.items()},
         )
 
 

@@ -13,7 +13,7 @@ from ecgwear.training.beats.mishaps import recovery
 from ecgwear.training.noise import band_passed, log_uniform
 
 SECONDS = 300
-_BEFORE_S = np.arange(-round(0.27 * FS), 0) / FS  # of a beat: where its P wave lies
+BEFORE_S = np.arange(-round(0.27 * FS), 0) / FS  # of a beat: where its P wave lies
 
 
 def read_at(x: Floats, at: Floats) -> Floats:
@@ -58,6 +58,8 @@ def _block(x: Floats, example: Example, random: Generator) -> Example:
             stop = max(beats[at + 1] - int(0.25 * FS), (beats[at] + beats[at + 1]) // 2)
             x[start:stop] = np.linspace(x[start], x[stop], stop - start)
             kept[at] = False
+    blocked = beats[~kept & (example.classes == "N")] - round(0.15 * FS)
+    example = example.with_rhythm("blocked_p_wave", blocked, 1)
     return replace(example, beats=beats[kept], classes=example.classes[kept])
 
 
@@ -114,18 +116,18 @@ def _run(x: Floats, example: Example, label: str, random: Generator) -> tuple[Fl
     )
 
 
-def _relaid(
+def relaid(
     x: Floats, example: Example, rr: Floats, changed: Flags, kept_p: float, other_p: Floats
 ) -> tuple[Floats, Example]:
     """With new intervals: each cycle is laid at its new time, over the end of the last. The
     `changed` beats keep a share of their P wave, and gain another."""
     beats = example.beats
     moved = beats[0] + np.append(0, np.cumsum(np.rint(rr))).astype(np.int64)
-    lead_in = len(_BEFORE_S)
+    lead_in = len(BEFORE_S)
     edges = np.maximum(beats - np.minimum(lead_in, np.append(lead_in, np.diff(beats) // 2)), 0)
     starts = np.maximum(edges + moved - beats, 0)
     y = np.interp(np.arange(moved[-1] + 3 * FS), starts, x[edges])
-    fading = 1 - (1 - kept_p) * np.clip((-0.05 - _BEFORE_S) / 0.03, 0, 1)
+    fading = 1 - (1 - kept_p) * np.clip((-0.05 - BEFORE_S) / 0.03, 0, 1)
     for at in range(len(rr)):
         cycle = x[edges[at] : edges[at + 1]]
         cycle = cycle - np.linspace(x[edges[at]], x[edges[at + 1]], len(cycle))
@@ -154,9 +156,9 @@ def _hasten(
     pause = random.normal(random.uniform(1, 1.3), scatter, len(rr))
     new = np.where(early[1:], np.maximum(rr * coupling, 0.3 * FS), rr * pause ** early[:-1])
     delay_s, width_s = random.uniform((-0.22, 0.015), (-0.1, 0.03))
-    other_p = height * random.normal(0, 0.08) * _bump(_BEFORE_S, delay_s, width_s)
+    other_p = height * random.normal(0, 0.08) * _bump(BEFORE_S, delay_s, width_s)
     example = replace(example, classes=np.where(early, "S", example.classes))
-    return _relaid(x, example, new, early, random.random(), other_p)
+    return relaid(x, example, new, early, random.random(), other_p)
 
 
 def _paroxysm(
@@ -174,7 +176,7 @@ def _paroxysm(
         classes=np.where(during & (example.classes == "S"), "N", example.classes),
         atrial_fibrillation=example.beats[during][None, [0, -1]],
     )
-    x, example = _relaid(x, example, new, during, 0, np.zeros(len(_BEFORE_S)))
+    x, example = relaid(x, example, new, during, 0, np.zeros(len(BEFORE_S)))
     ripple = band_passed(random.normal(size=len(x)), FS, (4, 9))
     episode = slice(*example.atrial_fibrillation[0])
     x[episode] += height * random.uniform(0, 0.04) * ripple[episode] / ripple.std()
@@ -235,6 +237,7 @@ def _wide_rhythm(x: Floats, example: Example, height: float, random: Generator) 
     # One lead cannot say whether a slow one is ventricular.
     label = "N" if paced else "V" if rr_s < 0.5 else "Q"
     wave = _wide_complex(height, paced, random)
+    example = example.with_rhythm("pacing", new if paced else new[:0], FS // 6)
     return _replace_beats(x, example, np.arange(first, stop), new, label, wave)
 
 

@@ -8,15 +8,15 @@ from ecgwear.models.arrays import Flags, Floats, Singles, nearest
 from ecgwear.training.beat_marks import MATCH_SECONDS
 from ecgwear.training.beats.example import Example, Known, inside
 
-Samples = NDArray[np.int32]
+Samples = NDArray[np.integer]
 
-_READABLE_NOISE = 0.06
-_UNREADABLE_NOISE = 0.095
+READABLE_NOISE = 0.06
+UNREADABLE_NOISE = 0.095
 _LOOK_AHEAD_S = 0.4  # in which a beat is not yet known
 _SILENT_S = 1.4
 
 
-def _classes(example: Example, samples: Samples) -> NDArray[np.str_]:
+def classes_at(example: Example, samples: Samples) -> NDArray[np.str_]:
     """The class of the beat at each sample: O for none, and ? where that cannot be said."""
     classes = np.full(len(samples), "O")
     if len(example.beats) and len(samples):
@@ -33,7 +33,7 @@ def _classes(example: Example, samples: Samples) -> NDArray[np.str_]:
     return classes
 
 
-def _noise(example: Example, samples: Samples) -> Singles:
+def noise_at(example: Example, samples: Samples) -> Singles:
     if example.noise is None:
         return np.zeros(len(samples), np.float32)
     return example.noise[samples].astype(np.float32)
@@ -53,17 +53,17 @@ def _racing(example: Example, samples: Samples, longest_s: float) -> NDArray[np.
 
 
 def qrs(example: Example, samples: Samples) -> tuple[Singles, Singles]:
-    classes = _classes(example, samples)
+    classes = classes_at(example, samples)
     # A peak that passes where the electrodes are off can still be caught; a lost beat cannot.
     weight = (classes != "?") * np.where(
-        classes == "V", 2, 1 - 0.7 * (_noise(example, samples) == 1)
+        classes == "V", 2, 1 - 0.7 * (noise_at(example, samples) == 1)
     )
     return _columns(classes != "O"), _columns(weight)
 
 
 def beat(example: Example, samples: Samples) -> tuple[Singles, Singles]:
     """V, S and artefact. As in EC57, a fusion beat may be called V or not."""
-    classes = _classes(example, samples)
+    classes = classes_at(example, samples)
     known = ~np.isin(classes, ["?", "Q"])
     in_run = example.within(Known.VENTRICULAR, samples, -0.5) & (classes == "?")
     not_v, not_s = (
@@ -81,8 +81,8 @@ def beat(example: Example, samples: Samples) -> tuple[Singles, Singles]:
     )
 
 
-def _rhythm_by_rule(example: Example) -> Flags:
-    """At each beat of a record without rhythm marks: surely fibrillation, and surely not.
+def rhythm_by_rule(example: Example, samples: Samples) -> Flags:
+    """At each sample of a record without rhythm marks: surely fibrillation, and surely not.
 
     Annotators mark no S beats in fibrillation. So S beats nearby rule it out, as do steady
     intervals, and a long stretch of erratic intervals between N beats rules it in.
@@ -102,7 +102,7 @@ def _rhythm_by_rule(example: Example) -> Flags:
             (erratic > 0.5) & (near(ectopic, 121) < 0.001) & (near(plain, 61) > 0.5),
             (erratic < 0.2) | (near(ectopic, 21) > 0.05),
         ]
-    )
+    )[:, nearest(example.beats, samples)]
 
 
 def rhythm(example: Example, samples: Samples) -> tuple[Singles, Singles]:
@@ -111,7 +111,7 @@ def rhythm(example: Example, samples: Samples) -> tuple[Singles, Singles]:
     fibrillating = inside(example.atrial_fibrillation, earlier)
     known = ~inside(example.ventricular_fibrillation, samples)
     if not example.rhythms_marked and len(example.beats) > 2:
-        erratic, sinus = _rhythm_by_rule(example)[:, nearest(example.beats, samples)]
+        erratic, sinus = rhythm_by_rule(example, samples)
         fibrillating |= erratic & (len(example.atrial_fibrillation) == 0)
         known &= fibrillating | sinus
     return _columns(fibrillating), _columns(known * (1 if len(example.leads) else 0.5))
@@ -140,8 +140,8 @@ def window(example: Example, samples: Samples) -> tuple[Singles, Singles]:
     marked = ~example.within(Known.UNMARKED, middle, 1.5) & ("beat" in example.teaches) & apart
     quiet_s = _since_alive_s(example, samples - round(_LOOK_AHEAD_S * example.fs))
     heartless = marked & np.isinf(quiet_s) & (middle > example.fs)
-    noise = _noise(example, samples)
-    clean, moving = noise < _READABLE_NOISE, (noise > _UNREADABLE_NOISE) | heartless
+    noise = noise_at(example, samples)
+    clean, moving = noise < READABLE_NOISE, (noise > UNREADABLE_NOISE) | heartless
     silent = stopped | (marked & (quiet_s > _SILENT_S) & np.isfinite(quiet_s))
     readable = example.within(Known.READABLE, middle) & clean
     beating = marked & (quiet_s < _SILENT_S - 0.3)
