@@ -94,6 +94,7 @@ def _shown(ratio: Ratio) -> str:
 
 
 def _say_holters(title: str, groups: dict[str, Found]) -> None:
+    groups = {name: found for name, found in groups.items() if found}  # a trial lacks some
     scored = {
         name: {r: second_look.holter(r, *each) for r, each in found.items()}
         for name, found in groups.items()
