@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from ecgwear.cli import output
@@ -12,6 +13,7 @@ from ecgwear.evaluation.beats import Score
 from ecgwear.evaluation.pooling import Ratio, pooled
 from ecgwear.jobs import batch
 from ecgwear.models.beats import export
+from ecgwear.records.files import write_atomic
 from ecgwear.training import one_thread, splits
 from ecgwear.training.beats import corpus, rounds
 from ecgwear.training.splits import DS1, DS2, NSTDB, SVDB, assign_folds
@@ -21,6 +23,7 @@ _FOLDS = 6
 _TRIAL_FOLDS = 2
 SET_ASIDE = (0, 3)  # the folds that were not looked at while the design was chosen
 _HALF_HOUR_S = 1800
+_KEPT = Path(__file__).parents[2] / "build"
 _ALL = "all evidence"
 # What the beat network goes without, in each row of the ablation.
 _ABLATIONS = {
@@ -167,9 +170,22 @@ def training_folds(run: Run) -> list[tuple[int, Sequence[str]]]:
     ]
 
 
+def kept(run: Run, name: str) -> Path:
+    """The folds' models take hours, so they are kept for the scores that build on them."""
+    folder = (run.folder if run.trial else _KEPT) / "folds"
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder / name
+
+
+def table_file(run: Run, fold: int) -> Path:
+    return kept(run, f"monitor {fold}")
+
+
 def validate(run: Run) -> None:
     folds, dealt = fold_count(run), fold_of(run)
     tables = batch.map(_fold_tables, training_folds(run), run.jobs)
+    for fold, table in enumerate(tables):
+        write_atomic(table_file(run, fold), table[_ALL])
 
     def held_out(
         job: Callable[[str, bytes], Any],

@@ -37,7 +37,6 @@ _ABLATIONS = {
 }
 _ABLATION_FOLDS = 3
 _ABLATION_SHARE = 0.25  # of the steps
-_KEPT = Path(__file__).parents[2] / "build"
 
 Found = dict[str, tuple[Analysis, int]]
 
@@ -62,13 +61,8 @@ def _lessons(run: Run) -> list[list[Lesson]]:
     return training.gather(_folds(run), run.jobs)
 
 
-def _kept(run: Run) -> Path:
-    """The folds' models take hours, so they are kept until the next `retrain`."""
-    return (run.folder if run.trial else _KEPT) / "folds"
-
-
 def retrain(run: Run) -> None:
-    shutil.rmtree(_kept(run), ignore_errors=True)
+    shutil.rmtree(monitor.kept(run, ""))
     (model,) = training.train([(list(chain(*_lessons(run))), _recipe(run))], run.jobs)
     run.save(SHIPPED, model.pack())
 
@@ -171,7 +165,7 @@ def score(run: Run) -> None:
 
 def _model_file(run: Run, row: str, fold: int) -> Path:
     """An ablation has fewer folds, each of which joins some of the others."""
-    return _kept(run) / f"{row} {fold if row == _ALL else fold % _ABLATION_FOLDS}.npz"
+    return monitor.kept(run, f"{row} {fold if row == _ALL else fold % _ABLATION_FOLDS}.npz")
 
 
 def _train_monitor(task: tuple[Path, tuple[int, Sequence[str]]]) -> None:
@@ -181,8 +175,7 @@ def _train_monitor(task: tuple[Path, tuple[int, Sequence[str]]]) -> None:
 
 
 def _train_missing(run: Run, rows: Sequence[str]) -> None:
-    _kept(run).mkdir(parents=True, exist_ok=True)
-    monitors = [(_kept(run) / f"monitor {f[0]}", f) for f in monitor.training_folds(run)]
+    monitors = [(monitor.table_file(run, f[0]), f) for f in monitor.training_folds(run)]
     batch.map(_train_monitor, [task for task in monitors if not task[0].exists()], run.jobs)
     recipe, tasks, folds = _recipe(run), {}, range(len(_folds(run)))
     short = replace(recipe, steps=round(_ABLATION_SHARE * recipe.steps))
@@ -204,7 +197,7 @@ def _look_at_fold(task: tuple[Run, Sequence[str], int]) -> dict[str, Found]:
         records += [r for r, own in monitor.fold_of(run).items() if own == fold and r in malignant]
     models = {row: LookModel.unpack(store.load(_model_file(run, row, fold))) for row in rows}
     with one_thread():
-        return _looks(records, models, (_kept(run) / f"monitor {fold}").read_bytes())
+        return _looks(records, models, monitor.table_file(run, fold).read_bytes())
 
 
 def _held_out(run: Run, rows: Sequence[str]) -> dict[str, Found]:

@@ -15,7 +15,7 @@ from ecgwear.records import finding_files
 from ecgwear.records.annotations import Annotations, read_annotations
 from ecgwear.records.limits import as_rate
 from ecgwear.records.reader import locate, read
-from ecgwear.training.beat_marks import RHYTHMS, beats_of, reference_of, spans_of
+from ecgwear.training.beat_marks import RHYTHMS, beats_of, episodes_of, reference_of
 
 _PACED = ("102", "104", "107", "217")
 
@@ -87,7 +87,7 @@ def score_marks(
     stop = length or int(max(reference.samples.max(initial=0), marks.samples.max(initial=0)))
     rhythms = {}
     for name in RHYTHMS:
-        truth, found = (spans_of(each, name, stop) for each in (reference, marks))
+        truth, found = (episodes_of(each, name, stop) for each in (reference, marks))
         rhythms[name] = episodes.overlap(truth, found, fs, start, stop)
     if isinstance(test, findings.Detection):
         grave = grave_alerts.raised(test.alerts, stop)

@@ -9,7 +9,7 @@ from ecgwear.evaluation.real_life import GRAVE, VENTRICULAR
 from ecgwear.models.arrays import Flags, Ints
 from ecgwear.protocol.findings import Alert
 from ecgwear.records.annotations import Annotations
-from ecgwear.training.beat_marks import MATCH_SECONDS, Beats, spans_of
+from ecgwear.training.beat_marks import MATCH_SECONDS, Beats, episodes_of
 
 _PAUSE_S = LIMITS["pause_ms"][0] / 1000
 _RUN_BEATS = LIMITS["ventricular_run_beats"][0]
@@ -36,7 +36,7 @@ def raised(alerts: Sequence[Alert], length: int) -> Spans:
 
 def implied(marks: Annotations, beats: Beats, fs: float, length: int) -> Spans:
     """An annotation file has no mark for a pause, so any silence counts that no mark explains."""
-    spans = {name: spans_of(marks, name, length) for name in VENTRICULAR}
+    spans = {name: episodes_of(marks, name, length) for name in VENTRICULAR}
     silences = _silences(beats, _PAUSE_S * fs)
     changes = marks.samples[marks.symbols == "~"][:, None] + [0, 1]
     explained = _overlapping(silences, np.vstack([changes, spans["ventricular_fibrillation"]]))
@@ -51,10 +51,10 @@ def count_false(
     ventricular = np.cumsum([0, *np.isin(beats.classes, ["V", "F"])])
     firsts = np.flatnonzero(ventricular[_RUN_BEATS:] - ventricular[:-_RUN_BEATS] == _RUN_BEATS)
     runs = np.column_stack([samples[firsts], samples[firsts + _RUN_BEATS - 1]])
-    marked = [spans_of(reference, name, stop) for name in VENTRICULAR]
+    marked = [episodes_of(reference, name, stop) for name in VENTRICULAR]
     silences = _silences(beats, (_PAUSE_S - MATCH_SECONDS) * fs)
     unmarked = np.vstack([*marked, np.reshape(beats.shutdown, (-1, 2))])
-    asystole = spans_of(reference, "asystole", stop)
+    asystole = episodes_of(reference, "asystole", stop)
     truths = {
         "pause": np.vstack([silences[~_overlapping(silences, unmarked)], asystole]),
         "ventricular_run": np.vstack([runs, *marked]),

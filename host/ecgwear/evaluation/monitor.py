@@ -10,7 +10,7 @@ from ecgwear.evaluation.beats import Score
 from ecgwear.evaluation.pooling import Ratio
 from ecgwear.protocol.findings import Detection
 from ecgwear.records.reader import read
-from ecgwear.training.beat_marks import reference_of, spans_of
+from ecgwear.training.beat_marks import episodes_of, reference_of
 from ecgwear.training.beats import corpus
 from ecgwear.training.beats.trace import trace_intervals
 
@@ -67,7 +67,7 @@ def malignant(record: str, table: bytes) -> Malignant:
 
 def malignant_of(record: str, found: Detection, length: int) -> Malignant:
     reference = reference_of(record)
-    spans = {rhythm: spans_of(reference, rhythm, length) for rhythm in FOUND_BY}
+    spans = {rhythm: episodes_of(reference, rhythm, length) for rhythm in FOUND_BY}
     delays = {r: real_life.delays_s(found, names, spans[r]) for r, names in FOUND_BY.items()}
     name = ["ventricular_fibrillation"]
     false = set(real_life.during(found, name, 0, length))

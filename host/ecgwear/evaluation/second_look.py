@@ -16,7 +16,7 @@ from ecgwear.models.second_look.network import VERDICTS
 from ecgwear.protocol.findings import Alert
 from ecgwear.records.annotations import Annotations
 from ecgwear.training import judgements
-from ecgwear.training.beat_marks import beats_of, reference_of, spans_of
+from ecgwear.training.beat_marks import beats_of, episodes_of, reference_of
 
 DIAGNOSED = ("atrial_fibrillation", "atrial_flutter", "long_pr", "pacing")
 
@@ -78,7 +78,7 @@ def _blocked(marks: Annotations, samples: Ints, length: int) -> Ints:
     rr, middles = np.diff(samples), (samples[:-1] + samples[1:]) // 2
     marked = np.diff(np.searchsorted(marks.samples[marks.symbols == "x"], samples)) > 0
     in_block = spans.overlapping(
-        spans_of(marks, "second_degree_block", length), middles, middles + 1
+        episodes_of(marks, "second_degree_block", length), middles, middles + 1
     )
     chosen = marked | (in_block & (rr > 1.5 * np.percentile(rr, 10)))
     return np.column_stack([samples[:-1] + 1, samples[1:] - 1])[chosen]
@@ -92,7 +92,7 @@ def _true_spans(marks: Annotations, fs: float, length: int) -> dict[str, Ints]:
     paced = np.isin(samples, marks.samples[np.isin(marks.symbols, ["/", "f"])])
     edges = np.append(samples, length)[np.flatnonzero(np.diff(paced, prepend=False, append=False))]
     return {
-        "atrial_flutter": spans_of(marks, "atrial_flutter", length),
+        "atrial_flutter": episodes_of(marks, "atrial_flutter", length),
         "supraventricular_tachycardia": _spans(alerts, "supraventricular_tachycardia", length),
         "pacing": edges.reshape(-1, 2),
         "blocked_p_wave": _blocked(marks, samples, length),

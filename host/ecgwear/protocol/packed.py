@@ -1,18 +1,15 @@
 """Undoes `ecgcore.codec.pack`. docs/reference/formats.md specifies the code."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgcore import jit
 from ecgcore.codec import ESCAPE, FIRST_MEAN, STEEP
 from ecgcore.events import MISSING
 from ecgcore.helpers import signed
 
-# numba learns of the kernels' helpers only when a kernel is compiled, and here none may have been.
-_signed = numba.njit(inline="always")(signed)
 
-
-@numba.njit(cache=True, inline="always")
+@jit.helper
 def _bits(data: NDArray[np.uint8], at: int, count: int) -> int:
     """Bits past the end read as zero; the caller sees that it has run over."""
     word = 0
@@ -21,7 +18,7 @@ def _bits(data: NDArray[np.uint8], at: int, count: int) -> int:
     return (word >> (at & 7)) & ((1 << count) - 1)
 
 
-@numba.njit(cache=True)
+@jit.kernel
 def unpack(data: NDArray[np.uint8], out: NDArray[np.uint16]) -> bool:
     """Fill `out`. False if `data` ends first."""
     if len(out) == 0:
@@ -50,7 +47,7 @@ def unpack(data: NDArray[np.uint8], out: NDArray[np.uint16]) -> bool:
         sample = (last + guess + ((folded >> 1) ^ -(folded & 1))) & 0xFFFF
         seen = folded if ones < ESCAPE else min(ESCAPE << shift, 0xFFFF)
         mean = (mean + ((14 * seen - mean) >> 3)) | 1
-        step = _signed((sample - last) & 0xFFFF)
+        step = signed((sample - last) & 0xFFFF)
         before, slope = slope, 0 if sample == MISSING or last == MISSING else step
         out[index] = last = sample
     return at <= 8 * len(data)

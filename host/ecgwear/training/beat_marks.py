@@ -86,7 +86,7 @@ def beats_of(marks: Annotations, fs: float) -> Beats:
     return beats
 
 
-def spans_of(marks: Annotations, rhythm: str, length: int) -> Ints:
+def episodes_of(marks: Annotations, rhythm: str, length: int) -> Ints:
     """A row for each episode of a rhythm. Ventricular fibrillation may also be `[` to `]`."""
     edges: list[int] = []
     named = bracketed = False

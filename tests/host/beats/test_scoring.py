@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from ecgwear.evaluation import ec57, episodes
 from ecgwear.evaluation.beats import score_marks
 from ecgwear.records.annotations import Annotations
-from ecgwear.training.beat_marks import spans_of
+from ecgwear.training.beat_marks import episodes_of
 
 
 def _marks(*marks):
@@ -60,9 +60,9 @@ def test_a_fusion_beat_may_be_called_v_but_not_s():
 
 def test_episodes_come_from_rhythm_marks_and_brackets():
     marks = _marks((0, "+", "(N"), (10, "+", "(AFIB"), (30, "["), (30, "+", "(VFL"), (50, "]"))
-    assert spans_of(marks, "atrial_fibrillation", 99).tolist() == [[10, 30]]
-    assert spans_of(marks, "ventricular_fibrillation", 99).tolist() == [[30, 50]]
-    assert spans_of(_marks((5, "+", "(B")), "bigeminy", 99).tolist() == [[5, 99]]
+    assert episodes_of(marks, "atrial_fibrillation", 99).tolist() == [[10, 30]]
+    assert episodes_of(marks, "ventricular_fibrillation", 99).tolist() == [[30, 50]]
+    assert episodes_of(_marks((5, "+", "(B")), "bigeminy", 99).tolist() == [[5, 99]]
 
 
 _SPANS = st.sets(st.integers(0, 60)).map(

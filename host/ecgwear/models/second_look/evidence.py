@@ -17,8 +17,6 @@ from ecgwear.models.second_look.timing import log_intervals, timing
 BEFORE = AFTER = 96  # samples of a beat, of which every other is shown
 KINDS = {"timing": 25, "groups": 25, "antidictionary": 7, "waves": 15, "peaks": 8}
 """How many of the numbers, in order, are of each kind."""
-LONE_P = KINDS["timing"] + 9
-"""The number that says how well a lone P wave fits before the beat, up to 2."""
 
 _QRS = slice(BEFORE - 24, BEFORE + 32)
 _ZONES = (slice(BEFORE - 70, BEFORE - 16), _QRS, slice(BEFORE + 32, None))
@@ -54,6 +52,8 @@ class Evidence:
     atria: NDArray[np.floating]
     """By beat and sample: the trace without its QRS complexes and T waves, and where they were."""
     numbers: NDArray[np.floating]
+    lone_p: Floats
+    """One of the numbers: how well a lone P wave fits before the beat, up to 2."""
 
 
 def _filled(values: Floats, usual: float) -> Floats:
@@ -156,7 +156,7 @@ class Survey:
         shapes = np.stack([3 * beats, 3 * like, 3 * normal, 10 * (beats - normal)], axis=2)[:, ::2]
         measured = self._of_shapes(rows, beats, like, normal, heights)
         rr = np.exp(self._rr[rows]) * RATE_HZ
-        measured += atria.lone_p_waves(rests, normal[:, BEFORE + atria.P_OFFSETS], rr)
+        measured += (lone := atria.lone_p_waves(rests, normal[:, BEFORE + atria.P_OFFSETS], rr))
         measured += atria.cycles(rests, hidden)
         numbers = np.vstack([self._timing[:, rows], measured, self._others[:, rows]])
         numbers = np.insert(numbers, KINDS["timing"] + KINDS["groups"], surprises, axis=0)
@@ -164,6 +164,7 @@ class Survey:
             np.arcsinh(shapes),
             np.stack([np.arcsinh(25 * rests), hidden], axis=2),
             numbers.T.clip(-6, 6).astype(np.float32),
+            lone[0].astype(np.float32),
         )
 
     def _of_shapes(

@@ -7,7 +7,7 @@ import numpy as np
 from ecgwear.models import store
 from ecgwear.models.arrays import Singles
 from ecgwear.models.layers import log_softmax
-from ecgwear.models.second_look.evidence import LONE_P, Survey
+from ecgwear.models.second_look.evidence import Survey
 from ecgwear.models.second_look.network import (
     CLASSES,
     FLAGS,
@@ -56,7 +56,7 @@ class LookModel:
             read = network.read(shown.shapes, shown.atria, shown.numbers, one)
             scores = network.beats(read)
             # The network would suspect any long pause, with a P wave in sight or not.
-            scores[shown.numbers[:, LONE_P] < _FITTING_P, _BLOCKED] = -np.inf
+            scores[shown.lone_p < _FITTING_P, _BLOCKED] = -np.inf
             parts.append(scores[start - first :][:_PIECE_BEATS])
         classes, flags = np.split(np.concatenate(parts), [len(CLASSES)], axis=1)
         both = network.verdicts(read, one[None]) + self.trees.scores(statistics(shown.numbers))

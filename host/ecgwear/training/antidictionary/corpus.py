@@ -111,6 +111,6 @@ def load(
     labels = np.array([classes.get(symbol, OTHER) for symbol in marks.symbols[order]], np.int64)
     # Flutter has no beats, so the spans of those beside it would reach across it.
     starts, stops = spans_of(marks.samples[order], len(samples)).T
-    for onset, end in beat_marks.spans_of(marks, "ventricular_fibrillation", len(samples)):
+    for onset, end in beat_marks.episodes_of(marks, "ventricular_fibrillation", len(samples)):
         labels[(starts < end) & (stops > onset)] = OTHER
     return Example(recording.name, samples, recording.fs, marks.samples[order], labels)

@@ -11,7 +11,7 @@ from ecgwear.records.card import for_board
 from ecgwear.records.reader import read
 from ecgwear.records.recording import Recording
 from ecgwear.training import judgements, splits
-from ecgwear.training.beat_marks import reference_of, spans_of
+from ecgwear.training.beat_marks import episodes_of, reference_of
 from ecgwear.training.beats import strips
 from ecgwear.training.beats.example import Example, Known, inside, read_example
 from ecgwear.training.noise import noise_level, read_noise
@@ -47,7 +47,7 @@ def _beat_times(record: str) -> Example:
     fibrillating = record in splits.AFDB
     marks = reference_of(record, "qrs" if fibrillating else "atr")
     beats = marks.samples[marks.symbols == "N"]
-    spans = spans_of(reference_of(record), "atrial_fibrillation", beats[-1])
+    spans = episodes_of(reference_of(record), "atrial_fibrillation", beats[-1])
     nothing, fs = np.zeros((0, 0), np.int16), 250 if fibrillating else 128
     return Example(record, nothing, fs, beats, np.full(len(beats), "N"), spans)
 
@@ -58,10 +58,10 @@ def _malignant(record: str) -> Example:
     length = example.leads.shape[1]
     spans = {
         Known.UNMARKED: _span(0, length),
-        Known.VENTRICULAR: spans_of(marks, "ventricular_run", length),
-        Known.NOT_VENTRICULAR: spans_of(marks, "supraventricular_run", length),
-        Known.ASYSTOLE: spans_of(marks, "asystole", length),
-        Known.NOTHING: spans_of(marks, "noise", length),
+        Known.VENTRICULAR: episodes_of(marks, "ventricular_run", length),
+        Known.NOT_VENTRICULAR: episodes_of(marks, "supraventricular_run", length),
+        Known.ASYSTOLE: episodes_of(marks, "asystole", length),
+        Known.NOTHING: episodes_of(marks, "noise", length),
     }
     spans[Known.READABLE] = np.vstack([spans[Known.VENTRICULAR], spans[Known.ASYSTOLE]])
     return replace(example, spans=spans, teaches=_NOT_RHYTHM, copies=0.5)

@@ -14,7 +14,7 @@ from ecgwear.models.arrays import Flags, Ints
 from ecgwear.records.card import check_rate
 from ecgwear.records.reader import read
 from ecgwear.records.recording import digitize
-from ecgwear.training.beat_marks import beats_of, reference_of, spans_of
+from ecgwear.training.beat_marks import beats_of, episodes_of, reference_of
 
 
 class Known(Enum):
@@ -112,7 +112,7 @@ def read_example(
         recordings[0].fs,
         places,
         np.array(beats.classes, np.str_)[firsts],
-        spans_of(marks, "atrial_fibrillation", samples.shape[1]),
-        spans_of(marks, "ventricular_fibrillation", samples.shape[1]),
+        episodes_of(marks, "atrial_fibrillation", samples.shape[1]),
+        episodes_of(marks, "ventricular_fibrillation", samples.shape[1]),
         rhythms_marked="+" in marks.symbols,
     )

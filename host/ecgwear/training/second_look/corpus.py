@@ -11,7 +11,7 @@ from scipy.signal import resample_poly
 from ecgwear.models.arrays import RATE_HZ as FS
 from ecgwear.records.recording import INVALID, Recording
 from ecgwear.training import judgements, splits
-from ecgwear.training.beat_marks import reference_of, spans_of
+from ecgwear.training.beat_marks import episodes_of, reference_of
 from ecgwear.training.beats import augment, corpus
 from ecgwear.training.beats.example import Example, Known
 from ecgwear.training.beats.hearts import read_at
@@ -40,7 +40,7 @@ def _lead(example: Example, lead: int) -> Example:
 
 def _holter(record: str) -> Example:
     example, marks = corpus.example(record), reference_of(record)
-    flutter = spans_of(marks, "atrial_flutter", example.leads.shape[1])
+    flutter = episodes_of(marks, "atrial_flutter", example.leads.shape[1])
     example = replace(example, rhythms={"atrial_flutter": flutter})
     example = example.with_rhythm("blocked_p_wave", marks.samples[marks.symbols == "x"], 1)
     paced = marks.samples[np.isin(marks.symbols, ["/", "f"])]

@@ -101,7 +101,9 @@ def _verdicts(record: str, judged: str | None) -> Flags:
 def lesson(record: str, original: bool, example: Example, samples: Ints, seen: Clues) -> Lesson:
     judged = judgements.strip_class(record) if record.startswith("cinc2017") else None
     evidence = Survey(seen).evidence(0, len(samples))
-    shapes, atria, numbers = (each.astype(np.float16) for each in vars(evidence).values())
+    shapes, atria, numbers = (
+        each.astype(np.float16) for each in (evidence.shapes, evidence.atria, evidence.numbers)
+    )
     flags = _flags(example, samples, judged)
     wanted = np.column_stack([flags[name] for name in FLAGS]).astype(np.float16)
     classes, verdicts = _classes(example, samples), _verdicts(record, judged)
