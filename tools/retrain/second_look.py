@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 
 from ecgwear.analysis.first_look import FirstLook, first_look
-from ecgwear.analysis.second_look import Analysis, look_again
+from ecgwear.analysis.second_look import Analysis, look
 from ecgwear.cli import output
 from ecgwear.cli.commands.real_life import print_summary
 from ecgwear.evaluation import beats, real_life, second_look
@@ -75,7 +75,10 @@ def _looks(
         recording = read(record, "II" if record.startswith(("chapman", "ludb")) else 0)
         first: FirstLook = first_look(recording, {b"BEAT": table} if table else None)
         for row, model in models.items():
-            found[row][record] = look_again(recording.signal, first, model), len(recording.signal)
+            found[row][record] = (
+                look(recording.signal, first, model).analysis,
+                len(recording.signal),
+            )
     return found
 
 

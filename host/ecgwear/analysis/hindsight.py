@@ -41,7 +41,7 @@ class Settled:
     blocked: Flags
     pr_ms: Floats
 
-    def only(self, rows: Flags) -> "Settled":
+    def only(self, rows: Flags | Ints) -> "Settled":
         return Settled(*(array[rows] for array in vars(self).values()))
 
 
@@ -113,7 +113,15 @@ def findings(board: Detection, settled: Settled, length: int) -> tuple[Detection
         settled, labels=np.where(hidden & (settled.sureness < _SURE), "Q", settled.labels)
     )
     settled = settled.only(settled.by_monitor | ~hidden)
-    samples = settled.samples
+    return with_alerts(board, settled, unreadable, length), settled
+
+
+def with_alerts(
+    board: Detection, settled: Settled, unreadable: list[Unreadable], length: int
+) -> Detection:
+    """Beats that all stand, and what follows from them."""
+    samples, lost = settled.samples, spans_of(unreadable, length)
+    flutter = alert_spans(board, length, "ventricular_fibrillation")
     follows = np.ones(len(samples), bool)
     follows[:1] = False
     for spans in (lost, flutter):
@@ -125,6 +133,4 @@ def findings(board: Detection, settled: Settled, length: int) -> tuple[Detection
     alerts = [*beat_alerts(beats), *_rhythms(beats, settled, length)]
     alerts = with_grave(board, beats, alerts, length)
     alerts.sort(key=lambda alert: alert.onset)
-    return Detection(
-        board.fs, samples, settled.labels, alerts, unreadable, board.measurements
-    ), settled
+    return Detection(board.fs, samples, settled.labels, alerts, unreadable, board.measurements)

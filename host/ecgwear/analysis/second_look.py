@@ -4,7 +4,7 @@ import functools
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import uniform_filter1d
 from scipy.special import expit
 
@@ -42,6 +42,26 @@ class Analysis(Detection):
     not_detected: list[str] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class Weighed:
+    """Every candidate beat, whether it stood or not: its probabilities of N, S, V and artefact, and
+    what the network made of it."""
+
+    samples: Ints
+    classes: Floats
+    read: NDArray[np.float16]
+    survey: Survey
+
+
+@dataclass(frozen=True)
+class Look:
+    """An analysis with its grounds. `settled` has its beats; with no candidate, none is weighed."""
+
+    analysis: Analysis
+    settled: Settled
+    weighed: Weighed | None
+
+
 @functools.cache
 def shipped() -> LookModel:
     return LookModel.unpack(store.load(SHIPPED, FAMILY))
@@ -53,14 +73,15 @@ def _among_dropouts(signal: Floats, beats: Ints, fs: float) -> Flags:
     return np.asarray(uniform_filter1d(touched * 1.0, 9) > 0.3)
 
 
-def _settle(signal: Floats, first: FirstLook, model: LookModel) -> tuple[Settled, Floats]:
+def _settle(
+    signal: Floats, first: FirstLook, model: LookModel
+) -> tuple[Settled, Floats, Weighed | None]:
     """The beats; and the probability of each of VERDICTS, if it is a strip."""
     samples, by_monitor = candidates(first)
     if not len(samples):
         kinds = (np.int64, "U1", float, bool, bool, "U1", float, bool, bool, float)
-        return Settled(*(np.zeros(0, kind) for kind in kinds)), np.eye(len(VERDICTS))[
-            VERDICTS.index("unreadable")
-        ]
+        unreadable = np.eye(len(VERDICTS))[VERDICTS.index("unreadable")]
+        return Settled(*(np.zeros(0, kind) for kind in kinds)), unreadable, None
     survey = Survey(seen := clues(signal, first))
     opinion = model.opinion(survey)
     decoded = decode(opinion, survey.groups, votes(first, samples))
@@ -84,7 +105,9 @@ def _settle(signal: Floats, first: FirstLook, model: LookModel) -> tuple[Settled
         (opinion.flag("blocked_p_wave")[kept] > 0) & (decoded.rhythms == 0),
         np.where(seen.confidence >= 0.5, seen.pr_ms, np.nan)[kept],
     )
-    return settled, shares
+    classes = np.exp(opinion.classes.astype(np.float64))
+    classes[kept, :-1] = decoded.classes * is_beat[kept, None]
+    return settled, shares, Weighed(samples, classes, opinion.read, survey)
 
 
 def _as_judged(settled: Settled, shares: Floats) -> Settled:
@@ -118,31 +141,31 @@ def _strips_verdict(found: Detection, shares: Floats) -> tuple[str, float]:
     return "other", float(shares @ [barred[verdict] for verdict in VERDICTS])
 
 
-def _long_verdict(found: Detection, settled: Settled) -> tuple[str, float]:
+def _findings_verdict(found: Detection, settled: Settled, strip: bool) -> tuple[str, float]:
     """Its confidence is the mean probability of the beats that bear it out."""
     fibrillating = settled.rhythms == _AF
     if fibrillating.any() and not any(alert.name == _VF for alert in found.alerts):
         return _AF, float(settled.fibrillation[fibrillating].mean())
-    odd = any(verdicts.oddities(found, strip=False)) or (settled.rhythms != "").any()
+    odd = any(verdicts.oddities(found, strip)) or (settled.rhythms != "").any()
     ectopic = settled.labels != "N"
     sureness = settled.sureness[ectopic] if odd and ectopic.any() else settled.sureness
     return "other" if odd else "normal", float(sureness.mean()) if len(sureness) else 0.5
 
 
-def look_again(signal: Floats, first: FirstLook, model: LookModel | None = None) -> Analysis:
-    length, fs = len(signal), first.board.fs
-    with jit.sooner(length, fs):
-        settled, shares = _settle(signal, first, model or shipped())
-    if strip := length <= verdicts.STRIP_S * fs:
-        settled = _as_judged(settled, shares)
-    found, settled = findings(first.board, settled, length)
+def judged(
+    found: Detection, board: Detection, settled: Settled, length: int, shares: Floats | None = None
+) -> Analysis:
+    """The verdict is the likeliest of a strip's `shares`, or else follows from the findings."""
     if why := verdicts.why_unreadable(found, length):
         kept = [alert for alert in found.alerts if alert.name != _AF]
         return Analysis(**vars(replace(found, alerts=kept)), reasons=[why])
-    verdict, confidence = _strips_verdict(found, shares) if strip else _long_verdict(found, settled)
-    if strip and verdict != _AF:
-        found = _doubting_fibrillation(found)
-    absent = verdicts.ruled_out(found, first.board, settled, length)
+    if shares is None:
+        strip = length <= verdicts.STRIP_S * found.fs
+        verdict, confidence = _findings_verdict(found, settled, strip)
+    else:
+        verdict, confidence = _strips_verdict(found, shares)
+        found = found if verdict == _AF else _doubting_fibrillation(found)
+    absent = verdicts.ruled_out(found, board, settled, length)
     return Analysis(
         **vars(found),
         verdict=verdict,
@@ -152,10 +175,21 @@ def look_again(signal: Floats, first: FirstLook, model: LookModel | None = None)
     )
 
 
+def look(signal: Floats, first: FirstLook, model: LookModel | None = None) -> Look:
+    length, fs = len(signal), first.board.fs
+    with jit.sooner(length, fs):
+        settled, shares, weighed = _settle(signal, first, model or shipped())
+    if strip := length <= verdicts.STRIP_S * fs:
+        settled = _as_judged(settled, shares)
+    found, settled = findings(first.board, settled, length)
+    analysis = judged(found, first.board, settled, length, shares if strip else None)
+    return Look(analysis, settled, weighed)
+
+
 def analyze(signal: ArrayLike, fs: float) -> Analysis:
     """Judge one lead as a whole: what `detect` finds, with hindsight, and a verdict.
 
     `signal` is in mV, or any other unit, with NaN for a gap.
     """
     recording = Recording("", as_signal(signal, fs), fs)
-    return look_again(recording.signal, first_look(recording))
+    return look(recording.signal, first_look(recording)).analysis

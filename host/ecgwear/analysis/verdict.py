@@ -21,6 +21,9 @@ MILD = ("long_pr", "bradycardia", "tachycardia")
 UNPROVEN = ("atrial_flutter", "blocked_p_wave")
 """Too seldom found to be given as reasons, or in a report."""
 
+CARRIED_OVER = ("long_qtc", "wide_qrs")
+"""Alerts that only the board's method raises. The report takes them from it."""
+
 _USUAL_BPM = (50, 100)
 _FREQUENT_SHARE = 0.01
 _LEAST_SHARE = 0.5

@@ -1,5 +1,6 @@
 """Arguments and options that two or more commands share, each declared once."""
 
+import math
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -24,7 +25,7 @@ class FeatureKind(StrEnum):
     SPARSE = "sparse"
 
 
-def _ours_or_new(path: Path) -> Path:
+def ours_or_new(path: Path) -> Path:
     """A model or a table file may be replaced. Anything else may be someone's recording."""
     if path.is_file():
         with path.open("rb") as file:
@@ -39,6 +40,12 @@ def _ours_or_new(path: Path) -> Path:
 def _rate(context: typer.Context, fs: float | None) -> float | None:
     """Refused once, before any record is opened. Only `convert` does not analyse what it reads."""
     return None if fs is None else as_rate(fs, analysed=context.info_name != "convert")
+
+
+def _seconds(value: float) -> float:
+    if math.isnan(value):
+        raise EcgwearError("--start-seconds is not a number. Give seconds, from 0.")
+    return value
 
 
 # Reading records
@@ -64,7 +71,7 @@ ClockTimes = Annotated[
 OutDir = Annotated[Path, typer.Option("--out", help="The folder to write to.", file_okay=False)]
 OutFile = Annotated[
     Path,
-    typer.Option("--out", help="The file to write.", dir_okay=False, callback=_ours_or_new),
+    typer.Option("--out", help="The file to write.", dir_okay=False, callback=ours_or_new),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is already there.")]
@@ -111,6 +118,12 @@ Marks = Annotated[
 ]
 BeatMarks = Annotated[
     str, typer.Option("--marks", metavar="EXT", help="The extension of the reference annotations.")
+]
+StartSeconds = Annotated[
+    float,
+    typer.Option(
+        min=0, max=1e7, help="Where scoring starts. EC57 says five minutes in.", callback=_seconds
+    ),
 ]
 TestExt = Annotated[str, typer.Option(help="The extension of the files in --test.")]
 

@@ -5,7 +5,8 @@ import io
 import json
 import sys
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from rich.console import Console
@@ -86,6 +87,16 @@ def bar(*columns: "ProgressColumn") -> "Progress":
     from rich.progress import Progress
 
     return Progress(*columns, console=err, transient=True, disable=not err.is_terminal)
+
+
+@contextmanager
+def stage_bar() -> Iterator[Callable[[str, float], None]]:
+    from rich import progress
+
+    columns = (*progress.Progress.get_default_columns()[:3], progress.TimeElapsedColumn())
+    with bar(*columns) as drawn:
+        task = drawn.add_task("Starting", total=1)
+        yield lambda stage, done: drawn.update(task, description=stage, completed=done)
 
 
 def track(items: Sequence[_T], description: str) -> Iterable[_T]:

@@ -111,6 +111,18 @@ def _extent(path: Path, lead: str | None, fs: float | None) -> tuple[float, int 
     return as_rate(fs or header.fs, "" if fs else path, analysed=False), header.sig_len
 
 
+def check_scored(path: Path, fs: float, length: int | None, start_seconds: float) -> None:
+    if length and length <= start_seconds * fs:
+        raise EcgwearError(
+            f"{path.name} ends within the first {start_seconds:g} s, which EC57 does not score. "
+            "Give --start-seconds 0."
+        )
+
+
+def is_paced(path: Path, reference: Annotations) -> bool:
+    return path.name in _PACED and "/" in reference.symbols
+
+
 def score_record(
     record: str | Path,
     test: tuple[Path, str] | None = None,
@@ -133,10 +145,6 @@ def score_record(
         recording = read(path, lead, fs)
         rate, length = recording.fs, len(recording.signal)
         marks = detect_recording(recording, model)
-    if length and length <= start_seconds * rate:
-        raise EcgwearError(
-            f"{path.name} ends within the first {start_seconds:g} s, which EC57 does not score. "
-            "Give --start-seconds 0."
-        )
+    check_scored(path, rate, length, start_seconds)
     score = score_marks(truth, marks, rate, length, start_seconds)
-    return replace(score, paced=path.name in _PACED and "/" in truth.symbols)
+    return replace(score, paced=is_paced(path, truth))

@@ -42,11 +42,11 @@ class Tally:
         return share(100 * self.hits, self.hits + self.false)
 
 
-def score(section: bytes, example: Example) -> Tally:
-    """The board's kernel on a labelled record, without its first five minutes."""
+def score(section: bytes, example: Example, start_seconds: float = LEARNING_SECONDS) -> Tally:
+    """The board's kernel on a labelled record, by default without its first five minutes."""
     assert example.beats is not None and example.classes is not None
     trace = RatioTrace(section, example.fs)
     above = np.concatenate([[0], np.cumsum(trace.feed(example.samples) > trace.threshold)])
     starts, stops = corpus.spans_of(example.beats, len(example.samples)).T
-    scored = example.beats >= LEARNING_SECONDS * example.fs
+    scored = example.beats >= start_seconds * example.fs
     return Tally.of((above[stops] > above[starts])[scored], example.classes[scored])

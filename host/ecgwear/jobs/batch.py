@@ -56,18 +56,19 @@ class Outcome(Generic[_R]):
 class Journal:
     """Notes each finished item in `folder`, so that a later run with `resume` can skip it.
 
-    An item is skipped only if its files and `settings` are unchanged and all its `outputs` exist.
-    Results must be plain JSON. A path among the settings stands for that file's size and age.
+    An item is skipped only if its files, other `inputs` and `settings` are unchanged and all its
+    `outputs` exist. Results must be plain JSON. A path stands for that file's size and age.
     """
 
     folder: Path
     settings: Mapping[str, object] = field(default_factory=dict)
     resume: bool = True
     outputs: Callable[[Item], Iterable[Path]] = lambda _: ()
+    inputs: Callable[[Item], Iterable[Path]] = lambda _: ()
 
     def _key(self, item: Item) -> str:
         path = places.find(item.record)
-        sources = places.files_of(path) if path else []
+        sources = [*(places.files_of(path) if path else ()), *self.inputs(item)]
         state = [_JOURNAL_VERSION, version("ecgwear"), sources, dict(self.settings)]
         return hashlib.sha256(json.dumps(state, default=_stamp).encode()).hexdigest()
 

@@ -3,7 +3,7 @@
 import errno
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -14,18 +14,23 @@ _NAME = ".ecgwear.lock"
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP)
 
 
+def locked(folder: Path) -> AbstractContextManager[None]:
+    """Make the folder and hold it for the block."""
+    refusal = f"Another ecgwear is writing to {folder}. Stop it, or choose another --out."
+    return holding(folder / _NAME, refusal)
+
+
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Make the folder and hold it for the block. The lock is the system's, so it ends with this
-    process however that ends, and a file that is left behind bars nobody."""
+def holding(path: Path, refusal: str) -> Iterator[None]:
+    """The lock is the system's, so it ends with this process however that ends, and a file that is
+    left behind bars nobody."""
+    folder = path.parent
     folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / _NAME, blocking=False, fallback_to_soft=False)
+    lock = FileLock(path, blocking=False, fallback_to_soft=False)
     try:
         lock.acquire()
     except Timeout as error:
-        raise EcgwearError(
-            f"Another ecgwear is writing to {folder}. Stop it, or choose another --out."
-        ) from error
+        raise EcgwearError(refusal) from error
     except OSError as error:
         if error.errno not in _NO_LOCKS:
             raise
@@ -36,5 +41,5 @@ def locked(folder: Path) -> Iterator[None]:
         # While it is still held, or it could be the next writer's. On Windows filelock does this.
         if os.name == "posix":
             with suppress(OSError):
-                (folder / _NAME).unlink()
+                path.unlink()
         lock.release()

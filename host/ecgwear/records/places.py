@@ -32,9 +32,16 @@ def cache_folder() -> Path:
     return user_cache_path("ecgwear") / "physionet"
 
 
+def _roots() -> list[Path]:
+    return [Path(root) for root in (os.environ.get("ECGWEAR_DATA"), cache_folder()) if root]
+
+
 def _candidates(record: str | Path) -> list[Path]:
-    roots = [Path(root) for root in (os.environ.get("ECGWEAR_DATA"), cache_folder()) if root]
-    return [Path(record), *(root / record for root in roots)]
+    return [Path(record), *(root / record for root in _roots())]
+
+
+def is_in_database(path: Path) -> bool:
+    return any(root.absolute() in path.absolute().parents for root in _roots())
 
 
 def header_of(path: Path) -> Path | None:

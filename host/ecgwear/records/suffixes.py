@@ -8,6 +8,9 @@ INTERVALS = "intervals.csv"
 PEAKS = "peaks.csv"
 LOOK = "look"
 FINDINGS = "findings.csv"
+SHEET = "sheet"
+DECISIONS = "decisions.jsonl"
+REVIEW = "review"
 
 DETECTION = (BEATS, ALERTS, MEASUREMENTS)
 ALL = (*DETECTION, WAVES, INTERVALS, PEAKS, LOOK, FINDINGS)

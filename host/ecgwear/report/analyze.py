@@ -1,6 +1,6 @@
 """The whole analysis of one recording: beats, waves and peaks, and the report on them."""
 
-import json
+import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -8,13 +8,15 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ecgwear.analysis.delineation import delineate, write_delineation
 from ecgwear.analysis.detection import detect_recording
 from ecgwear.analysis.first_look import FirstLook
 from ecgwear.analysis.peak_labels import peaks, write_peaks
-from ecgwear.analysis.second_look import Analysis, look_again
-from ecgwear.analysis.verdict import UNPROVEN
-from ecgwear.errors import EcgwearError, warn
+from ecgwear.analysis.second_look import Analysis, look
+from ecgwear.analysis.verdict import CARRIED_OVER, UNPROVEN
+from ecgwear.errors import EcgwearError, EcgwearWarning, warn
 from ecgwear.jobs.batch import Item, Journal
 from ecgwear.models.store import SHIPPED
 from ecgwear.protocol.findings import Detection
@@ -23,13 +25,19 @@ from ecgwear.records.capture_writer import Captured
 from ecgwear.records.files import write_atomic
 from ecgwear.records.joining import read_joined
 from ecgwear.records.reader import locate, read_dated
-from ecgwear.records.recording import Recording
+from ecgwear.records.recording import Recording, digitize
 from ecgwear.records.symptoms import comments
-from ecgwear.report import page, strip_page
-from ecgwear.report.disagreement import CARRIED_OVER
-from ecgwear.report.study import LONG_LISTS, study
+from ecgwear.report.outcome import Outcome
+from ecgwear.report.study import LONG_LISTS
+from ecgwear.review import folders
+from ecgwear.review.candidates import candidates
+from ecgwear.review.corrected import Machine
+from ecgwear.review.desk import Desk
+from ecgwear.review.journal import OtherRecording
+from ecgwear.review.journal import read as read_decisions
+from ecgwear.review.sheet import Sheet, Source, save
 
-_SUFFIXES = (*suffixes.ALL, "json", "html")
+_SUFFIXES = (*suffixes.ALL, suffixes.SHEET, "json", "html")
 
 Progress = Callable[[str, float], None]
 """Told each stage as it begins, with the share of the work that is done by then."""
@@ -72,49 +80,76 @@ def _as_reported(found: Analysis, measured: Detection) -> Analysis:
     return replace(found, alerts=alerts, measurements=measured.measurements)
 
 
+def examine(
+    recording: Recording, source: Source | None = None, progress: Progress = _quietly
+) -> tuple[Sheet, Detection]:
+    """Every stage's result; and the monitor's own. If a board made the `source`, the sheet has that
+    board's findings."""
+    signal, fs = recording.signal, recording.fs
+    if not len(signal):
+        raise EcgwearError(f"{recording.name} has no samples to analyse. Record for longer.")
+    progress("Finding beats", 0.05)
+    monitor = detect_recording(recording)
+    own = board_findings.read(Path(source.path), fs) if source else None
+    progress("Marking waves", 0.15)
+    waves = delineate(signal, fs)
+    progress("Labelling peaks", 0.55)
+    labelled = peaks(signal, fs)
+    progress("Looking again", 0.7)
+    seen = look(signal, FirstLook(monitor, waves, labelled))
+    found = _as_reported(seen.analysis, own if own and own.measurements else monitor)
+    machine = Machine.of(replace(seen, analysis=found), monitor, len(signal))
+    beats = candidates(seen)
+    del seen
+    with warnings.catch_warnings(
+        action="ignore", category=EcgwearWarning
+    ):  # the monitor has warned
+        digital = digitize(signal, recording.gain, recording.baseline)
+    about = replace(recording, signal=np.zeros(0))
+    return Sheet(about, digital, machine, beats, waves, labelled, own, source), monitor
+
+
+def _reviewed(sheet: Sheet, path: Path) -> Desk | None:
+    try:
+        decisions = read_decisions(path, sheet.subject) if path.exists() else []
+    except OtherRecording as error:
+        warn(f"{error} The report leaves its decisions out.")
+        return None
+    return Desk(sheet.beats, sheet.about.fs, decisions) if decisions else None
+
+
 def analyze_recording(
     recording: Recording,
     folder: Path,
     *,
-    source: Path | None = None,
+    source: Source | None = None,
+    usual_folder: Path | None = None,
     progress: Progress = _quietly,
 ) -> dict[str, Any]:
     """Write NAME.html, NAME.json and each stage's files into `folder`. Returns the JSON's content.
 
-    `source` is where the recording was read. If a board made it, the report compares with that
-    board's findings.
+    The report follows a review's decisions, if there are any there or in its `usual_folder`.
     """
     name = recording.name
-    if not len(recording.signal):
-        raise EcgwearError(f"{name} has no samples to analyse. Record for longer.")
-    progress("Finding beats", 0.05)
-    monitor = detect_recording(recording)
-    own = board_findings.read(source, recording.fs) if source else None
-    _write_boards(recording, folder, source, own, monitor)
-    progress("Marking waves", 0.15)
-    waves = delineate(recording.signal, recording.fs)
-    write_delineation(waves, folder, name)
-    progress("Labelling peaks", 0.6)
-    labelled = peaks(recording.signal, recording.fs)
-    write_peaks(labelled, folder, name)
-    progress("Looking again", 0.75)
-    found = look_again(recording.signal, FirstLook(monitor, waves, labelled))
-    found = _as_reported(found, own if own and own.measurements else monitor)
-    finding_files.write_look(found, folder, name, comments(recording.symptoms))
-    progress("Writing the report", 0.9)
-    result = study(recording, found, waves, labelled, list(recording.symptoms.items()), own)
-    render = strip_page.render if strip_page.suits(result) else page.render
-    write_atomic(folder / f"{name}.json", json.dumps(result.numbers, indent=1, allow_nan=False))
-    # A file's name need not be valid Unicode.
-    write_atomic(folder / f"{name}.html", render(result).encode(errors="replace"))
-    return result.numbers
+    sheet, monitor = examine(recording, source, progress)
+    progress("Writing the report", 0.85)
+    _write_boards(recording, folder, Path(source.path) if source else None, sheet.board, monitor)
+    write_delineation(sheet.waves, folder, name)
+    write_peaks(sheet.peaks, folder, name)
+    finding_files.write_look(sheet.machine.found, folder, name, comments(recording.symptoms))
+    save(folder / f"{name}.{suffixes.SHEET}", sheet)
+    desk = _reviewed(sheet, folders.decisions_file(name, folder, usual_folder))
+    outcome = Outcome.of(sheet, desk)
+    if desk:
+        outcome.write_annotations(folder)
+    return outcome.write_report(folder, recording)[0]
 
 
 def analyze_capture(captured: Captured) -> Path:
     """Write a report beside a capture. Returns the page."""
     record = captured.record
-    recording = read_dated(record, 0, None, None)
-    analyze_recording(recording, record.parent, source=record)
+    source = Source.of(record, None, None, None)
+    analyze_recording(read_dated(record, 0, None, None), record.parent, source=source)
     return record.with_suffix(".html")
 
 
@@ -127,7 +162,11 @@ def journal(
     def outputs(item: Item) -> list[Path]:
         return [folder / f"{item.name}.{suffix}" for suffix in _SUFFIXES]
 
-    return Journal(folder / ".analyzed", settings, resume, outputs)
+    def decisions(item: Item) -> list[Path]:
+        usual = folders.usual_folder(Path(item.record))
+        return [folders.decisions_file(item.name, folder, usual)]
+
+    return Journal(folder / ".analyzed", settings, resume, outputs, decisions)
 
 
 def analyze_item(
@@ -136,13 +175,21 @@ def analyze_item(
     lead: str | None,
     fs: float | None,
     start: datetime | None = None,
+    here: Path = Path(),
     progress: Progress = _quietly,
 ) -> dict[str, Any]:
-    """A batch's job. Returns the numbers without their long lists, but with episodes counted."""
+    """A batch's job. Returns the numbers without their long lists, but with episodes counted.
+
+    `here` is the user's working folder.
+    """
     progress("Reading", 0)
+    source = Source.of(path := locate(item.record), lead, fs, start)
     recording = replace(read_dated(item.record, lead, fs, start), name=item.name)
-    source = locate(item.record)
-    return _brief(analyze_recording(recording, folder, source=source, progress=progress), folder)
+    usual = folders.usual_folder(path, here)
+    numbers = analyze_recording(
+        recording, folder, source=source, usual_folder=usual, progress=progress
+    )
+    return _brief(numbers, folder)
 
 
 def analyze_joined(

@@ -7,15 +7,13 @@ import numpy as np
 
 from ecgcore import events
 from ecgwear.analysis.spans import merge
+from ecgwear.analysis.verdict import CARRIED_OVER
 from ecgwear.models.arrays import Ints, nearest
 from ecgwear.protocol.findings import PRIORITIES, Detection, summary
 from ecgwear.report import rhythm
 from ecgwear.report.wording import ALERT_TITLES
 
 NO_BEAT = "none"
-CARRIED_OVER = ("long_qtc", "wide_qrs")
-"""Alerts that only the board's method raises. The report takes them from it."""
-
 _SAME_BEAT_S = 0.15
 _SAME_EPISODE_S = 1.0
 _SETTLING_S = 3.0

@@ -7,25 +7,31 @@ from pathlib import Path
 
 from ecgwear.records.recording import Recording
 from ecgwear.report import paper
+from ecgwear.report.study import Study
+from ecgwear.report.wording import count
 
 BEAT_KEY = (
     'Beats: <b>N</b> normal, <b class="S">S</b> supraventricular, '
     '<b class="V">V</b> ventricular, <b class="Q">Q</b> unclassified'
 )
 
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
-def document(recording: Recording, sections: Iterable[str], style: str = "") -> str:
+TITLE = "<title>ECG report: "
+
+
+def document(study: Study, sections: Iterable[str], style: str = "") -> str:
+    recording = study.recording
     sheet = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<link rel="icon" href="data:,"><title>ECG report: {escape(recording.name)}</title>'
+        f'<link rel="icon" href="data:,">{TITLE}{escape(recording.name)}</title>'
         f"<style>{sheet}</style></head>\n<body>{paper.shared_paper()}"
         f'<main class="{style}">\n'
-        + "\n".join([_heading(recording), *sections])
+        + "\n".join([_heading(recording, study.numbers["review"]), *sections])
         + f"\n<footer>ecgwear {version('ecgwear')}</footer></main></body></html>\n"
     )
 
@@ -67,14 +73,15 @@ def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return f"<table>{f'<thead><tr>{top}</tr></thead>' if top else ''}<tbody>{body}</tbody></table>"
 
 
-def _heading(recording: Recording) -> str:
+def _heading(recording: Recording, review: dict[str, int] | None) -> str:
     dating = recording.dating
     facts = [f"{dating.start:%d %b %Y, %H:%M %Z}".strip() if dating else "no time of day"]
     facts += [recording.lead, f"{recording.fs:g} Hz"]
     facts += ["amplitude uncalibrated"] if recording.units != "mV" else []
+    checked = f"reviewed in {count(review['decisions'], 'decision')}" if review else "not reviewed"
     return (
         f"<header><div><h1>ECG report <span>{escape(recording.name)}</span></h1>"
         f"<p>{escape(' · '.join(facts))}</p></div>"
-        '<p class="caution">Automatic analysis of one lead, not reviewed.<br>'
+        f'<p class="caution">Automatic analysis of one lead, {checked}.<br>'
         "ecgwear is not a medical device.</p></header>"
     )

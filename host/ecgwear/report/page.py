@@ -18,6 +18,7 @@ def render(study: Study) -> str:
     numbers = study.numbers
     clock = Clock(study.recording.dating, study.rhythm.duration_s)
     words = [*summary.sentences(numbers, clock), disagreement_section.in_words(numbers)]
+    words.append(summary.reviewed(numbers))
     summed_up = markup.section(
         "Summary", markup.paragraphs(words) + markup.note(_about_times(clock))
     )
@@ -27,7 +28,7 @@ def render(study: Study) -> str:
     compared = disagreement_section.render(study, clock)
     if numbers["verdict"] == "unreadable" and not numbers["beats"]:
         sections = [summary.verdict(numbers), summed_up, felt, compared, shown]
-        return markup.document(study.recording, sections)
+        return markup.document(study, sections)
     sections = [
         summary.verdict(numbers),
         _tiles(numbers),
@@ -46,7 +47,7 @@ def render(study: Study) -> str:
         compared,
         shown,
     ]
-    return markup.document(study.recording, sections)
+    return markup.document(study, sections)
 
 
 _STRIP_KEY = (

@@ -47,7 +47,7 @@ def render(study: Study) -> str:
         ),
         disagreement_section.render(study, clock, "unprinted"),
     ]
-    return markup.document(study.recording, sections, "short dense" if dense else "short")
+    return markup.document(study, sections, "short dense" if dense else "short")
 
 
 def _key(numbers: dict[str, Any]) -> str:
@@ -88,6 +88,7 @@ def _summary(numbers: dict[str, Any]) -> Iterator[str]:
     yield f"Episodes: {', '.join(map(summary.in_sentence, titles))}." if titles else ""
     yield summary.not_detected(numbers)
     yield disagreement_section.in_words(numbers)
+    yield summary.reviewed(numbers)
 
 
 def _shortened(text: str) -> str:

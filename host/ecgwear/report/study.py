@@ -16,7 +16,7 @@ from ecgwear.records.recording import Recording, gaps
 from ecgwear.report import disagreement, rhythm, waves
 from ecgwear.report.wording import ALERT_TITLES
 
-VERSION = 1
+FORMAT, VERSION = "ecgwear-report", 1
 LONG_LISTS = ("episodes", "symptoms", "trend", "interval_trend", "hours")
 
 _MOST_RATE_BINS = 300
@@ -59,6 +59,7 @@ def study(
     peaks: Peaks,
     symptoms: Sequence[tuple[int, str]] = (),
     board: Detection | None = None,
+    review: dict[str, int] | None = None,
 ) -> Study:
     length, fs = len(recording.signal), recording.fs
     found, missing = _trusted(found, length), gaps(recording.signal)
@@ -75,7 +76,7 @@ def study(
     )
     doubt = len(fibrillation) and any(map(is_doubtful, found.alerts))
     numbers: dict[str, Any] = {
-        "format": "ecgwear-report",
+        "format": FORMAT,
         "version": VERSION,
         "record": recording.name,
         "lead": recording.lead,
@@ -107,6 +108,7 @@ def study(
         "not_detected": found.not_detected,
         "disagreements": board
         and disagreement.compare(rhythm.measure_rhythm(board, length, missing), beats),
+        "review": review,
     }
     if recording.dating:
         for rows, key in (("episodes", "onset_s"), ("symptoms", "at_s")):

@@ -57,6 +57,25 @@ def not_detected(numbers: _Numbers) -> str:
     return f"Not detected: {', '.join(titles)}." if titles else ""
 
 
+def reviewed(numbers: _Numbers) -> str:
+    """How much a person saw and changed."""
+    if not (review := numbers["review"]):
+        return ""
+    words = f"A person made {count(review['decisions'], 'decision')}"
+    if review["beats_labelled"]:
+        words += f", which label {count(review['beats_labelled'], 'beat')} from the "
+        words += f"{review['beats_seen']:,} that were shown. {review['beats_changed']:,} changed, "
+        words += f"and {review['beats_carried_over']:,} like them"
+    placed = [f"Beats added or moved: {review['beats_placed']:,}."] * bool(review["beats_placed"])
+    ruled = [
+        f"{number:,} {what}"
+        for what in ("accepted", "rejected", "named")
+        if (number := review[f"episodes_{what}"])
+    ]
+    episodes = [f"Episodes: {', '.join(ruled)}."] * bool(ruled)
+    return " ".join([f"{words}.", *placed, *episodes, "The rest is the machine's reading."])
+
+
 def ectopy(numbers: _Numbers) -> str:
     return " ".join(_ectopy_in_words(numbers[kind], kind.upper()) for kind in ("pvc", "pac"))
 

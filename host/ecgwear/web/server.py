@@ -1,7 +1,7 @@
 """A web server for this computer's own browser only."""
 
 from collections.abc import Mapping
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
@@ -18,6 +18,12 @@ TYPES = {
     ".webmanifest": "application/manifest+json",
     ".png": "image/png",
 }
+
+
+def files_in(folder: Path) -> dict[str, bytes]:
+    """Those that can be served, by their paths in it."""
+    paths = (path for path in folder.rglob("*") if path.suffix in TYPES)
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
 
 class LocalServer:
@@ -61,13 +67,17 @@ class LocalServer:
     def _file(self, name: str, body: bytes) -> Handler:
         async def serve(request: web.Request) -> web.Response:
             policy = self._policy.format(host=request.host)
-            headers = {
-                "Content-Type": TYPES[PurePosixPath(name).suffix],
-                "Content-Security-Policy": f"{policy}; frame-ancestors 'none'",
-                "Cross-Origin-Resource-Policy": "same-origin",
-                "X-Content-Type-Options": "nosniff",
-                "Cache-Control": "no-store",
-            }
-            return web.Response(body=body, headers=headers)
+            return self._reply(body, TYPES[PurePosixPath(name).suffix], policy)
 
         return serve
+
+    @staticmethod
+    def _reply(body: bytes, kind: str, policy: str) -> web.Response:
+        headers = {
+            "Content-Type": kind,
+            "Content-Security-Policy": f"{policy}; frame-ancestors 'none'",
+            "Cross-Origin-Resource-Policy": "same-origin",
+            "X-Content-Type-Options": "nosniff",
+            "Cache-Control": "no-store",
+        }
+        return web.Response(body=body, headers=headers)

@@ -12,9 +12,9 @@ from ecgwear.errors import EcgwearError
 from ecgwear.protocol.stream import Item
 from ecgwear.web.feed import Feed
 from ecgwear.web.ratio import RatioWorker
-from ecgwear.web.server import FAREWELL_S, TYPES, LocalServer
+from ecgwear.web.server import FAREWELL_S, LocalServer, files_in
 
-_STATIC = Path(__file__).with_name("static")
+STATIC = Path(__file__).with_name("static")
 _POLICY = "default-src 'self'; connect-src ws://{host}; img-src data:"
 _PERIOD_S = 0.05
 _LONGEST_NOTE = 60
@@ -39,12 +39,7 @@ class LiveView(LocalServer):
         self._ratio.take(item)
 
     async def __aenter__(self) -> "LiveView":
-        files = {
-            path.relative_to(_STATIC).as_posix(): path.read_bytes()
-            for path in _STATIC.rglob("*")
-            if path.suffix in TYPES
-        }
-        await self._listen(files, {"feed": self._socket})
+        await self._listen(files_in(STATIC), {"feed": self._socket})
         self._scoring = asyncio.create_task(self._ratio.run())
         return self
 

@@ -50,7 +50,7 @@ def test_the_decoded_rhythms_are_the_likeliest(log_odds, switch):
 def labels_by_timing_alone(rr_s):
     count, at = len(rr_s), np.rint(np.cumsum(rr_s) * RATE_HZ).astype(int)
     classes = np.log(np.tile([0.9, 0.08, 0.01, 0.01], (count, 1)))
-    opinion = Opinion(classes, np.full((count, len(FLAGS)), -6.0), np.zeros(4))
+    opinion = Opinion(classes, np.full((count, len(FLAGS)), -6.0), np.zeros(4), None)
     one_group = groups.Groups(np.zeros(count, int), at, np.zeros(count))
     return "".join(decoding.decode(opinion, one_group, np.zeros((count, 3), bool)).labels)
 

@@ -1,7 +1,5 @@
 """`ecgwear analyze`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -59,13 +57,15 @@ def analyze(
         _analyze_joined(records, out, lead, fs, start or [], json)
         return
     folder, began = out.absolute(), lone_start(start or [], records)
-    job = partial(analysis.analyze_item, folder=folder, lead=lead, fs=fs, start=began)
+    job = partial(
+        analysis.analyze_item, folder=folder, lead=lead, fs=fs, start=began, here=Path.cwd()
+    )
     journal = analysis.journal(folder, lead, fs, began, resume)
     items = batch.expand(records)
     for item in items:
         refuse_replacing_document(out / f"{item.name}.json")
     if len(items) == 1 and not scheduler:
-        with _stage_bar() as progress:
+        with output.stage_bar() as progress:
             outcomes = run_each(partial(job, progress=progress), records, "", journal=journal)
     else:
         outcomes = run_each(job, records, "Analysing", jobs, scheduler, journal)
@@ -91,7 +91,7 @@ def _analyze_joined(
     from ecgwear.report.analyze import analyze_joined
 
     began, items = list(map(parse_start, starts)), batch.expand(records)
-    with _stage_bar() as progress:
+    with output.stage_bar() as progress:
         numbers = analyze_joined(items, out.absolute(), lead, fs, began, progress)
     if json:
         output.print_json({"records": {numbers["record"]: numbers}, "failed": {}, "cohort": None})
@@ -115,13 +115,3 @@ def _row(numbers: dict[str, Any]) -> list[str]:
         figure(numbers["hrv"]["sdnn_ms"]),
         figure(numbers["intervals"]["qtc_fridericia"]["median_ms"]),
     ]
-
-
-@contextmanager
-def _stage_bar() -> Iterator[Callable[[str, float], None]]:
-    from rich import progress
-
-    columns = (*progress.Progress.get_default_columns()[:3], progress.TimeElapsedColumn())
-    with output.bar(*columns) as bar:
-        task = bar.add_task("Starting", total=1)
-        yield lambda stage, done: bar.update(task, description=stage, completed=done)

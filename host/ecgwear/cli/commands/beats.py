@@ -1,6 +1,5 @@
 """`evaluate beats` and `train beats`."""
 
-import math
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -65,6 +64,19 @@ def print_scores(title: str, scores: "dict[str, Score]") -> None:
     output.say(f"False grave alerts: {summary['false_grave_alerts']}, which is {a_day} a day.\n")
 
 
+def print_done(title: str, done: "list[tuple[Item, Score]]", json: bool) -> None:
+    from ecgwear.evaluation import ec57
+    from ecgwear.evaluation.beats import gross
+
+    scores = {item.name: score for item, score in done}
+    if json:
+        by_name = {name: s.summary() | {"paced": s.paced} for name, s in scores.items()}
+        total = gross(scores.values()).summary()
+        output.print_json({"columns": list(ec57.COLUMNS), "records": by_name, "gross": total})
+    else:
+        print_scores(title, scores)
+
+
 def _score(item: "Item", folder: Path | None, ext: str, **choices: Any) -> "Score":
     from ecgwear.evaluation.beats import score_record
 
@@ -83,9 +95,7 @@ def evaluate_beats(
     ext: options.TestExt = suffixes.BEATS,
     model: options.Model = None,
     marks: options.BeatMarks = "atr",
-    start_seconds: Annotated[
-        float, typer.Option(min=0, max=1e7, help="Where scoring starts. EC57 says five minutes in.")
-    ] = 300,
+    start_seconds: options.StartSeconds = 300,
     lead: options.Lead = None,
     fs: options.Fs = None,
     jobs: options.Jobs = None,
@@ -94,15 +104,10 @@ def evaluate_beats(
     json: options.Json = False,
 ) -> None:
     """Score beats and rhythms against reference annotations, by ANSI/AAMI EC57."""
-    from ecgwear.evaluation import ec57
-    from ecgwear.evaluation.beats import gross
-
     if test and model:
         raise EcgwearError("--test scores annotations already made. Drop it, or drop --model.")
     if not test and ext != suffixes.BEATS:
         raise EcgwearError("--ext names the files in --test. Add --test, or give --marks.")
-    if math.isnan(start_seconds):
-        raise EcgwearError("--start-seconds is not a number. Give seconds, from 0.")
     job = partial(
         _score,
         folder=test and test.absolute(),
@@ -114,13 +119,7 @@ def evaluate_beats(
         start_seconds=start_seconds,
     )
     with run_batch(job, records, "Scoring", jobs, scheduler, resume) as done:
-        scores = {item.name: score for item, score in done}
-        if json:
-            by_name = {name: s.summary() | {"paced": s.paced} for name, s in scores.items()}
-            total = gross(scores.values()).summary()
-            output.print_json({"columns": list(ec57.COLUMNS), "records": by_name, "gross": total})
-        else:
-            print_scores("Beats by EC57, in %", scores)
+        print_done("Beats by EC57, in %", done, json)
 
 
 @train.command("beats")

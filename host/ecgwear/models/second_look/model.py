@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecgwear.models import store
 from ecgwear.models.arrays import Singles
@@ -32,11 +33,13 @@ _FITTING_P = 1
 @dataclass(frozen=True)
 class Opinion:
     """By beat, the log probabilities of CLASSES and the log odds of FLAGS. `verdicts` are the log
-    probabilities of VERDICTS, which mean something only for a strip."""
+    probabilities of VERDICTS, which mean something only for a strip. `read` is the network's last
+    layer, in which beats that it takes for alike lie close."""
 
     classes: Singles
     flags: Singles
     verdicts: Singles
+    read: NDArray[np.float16]
 
     def flag(self, name: str) -> Singles:
         return self.flags[:, FLAGS.index(name)]
@@ -48,7 +51,7 @@ class LookModel:
     trees: Trees
 
     def opinion(self, survey: Survey) -> Opinion:
-        network, parts = Network(self.weights), []
+        network, parts, reads = Network(self.weights), [], []
         for start in range(0, len(survey.clues.at), _PIECE_BEATS):
             first = max(start - _REACH_BEATS, 0)
             shown = survey.evidence(first, start + _PIECE_BEATS + _REACH_BEATS)
@@ -58,9 +61,10 @@ class LookModel:
             # The network would suspect any long pause, with a P wave in sight or not.
             scores[shown.lone_p < _FITTING_P, _BLOCKED] = -np.inf
             parts.append(scores[start - first :][:_PIECE_BEATS])
+            reads.append(read[start - first :][:_PIECE_BEATS].astype(np.float16))
         classes, flags = np.split(np.concatenate(parts), [len(CLASSES)], axis=1)
         both = network.verdicts(read, one[None]) + self.trees.scores(statistics(shown.numbers))
-        return Opinion(log_softmax(classes), flags, log_softmax(both / 2)[0])
+        return Opinion(log_softmax(classes), flags, log_softmax(both / 2)[0], np.concatenate(reads))
 
     def pack(self) -> store.Stored:
         arrays = {name: self.weights[name].astype(np.float16) for name in LAYERS}

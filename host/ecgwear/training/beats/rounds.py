@@ -193,10 +193,21 @@ def blank(
 def _taught(
     start: Network, slots: Ints, lessons: Lessons, plan: Descent, jitter: float | Singles
 ) -> Network:
+    x = encoded(start, slots, lessons.state)
+    return descended(start, x, lessons.targets, lessons.importance, plan, jitter)
+
+
+def descended(
+    start: Network,
+    x: Singles,
+    wanted: Singles,
+    importance: Singles,
+    plan: Descent,
+    jitter: float | Singles,
+) -> Network:
     """A copy of `start` that has minimised each output's cross-entropy, weighed by importance."""
     network, random = copy.deepcopy(start), np.random.default_rng(0)
-    x = encoded(network, slots, lessons.state)
-    importance = (lessons.importance / lessons.importance.mean() / _BATCH).astype(np.float32)
+    importance = (importance / importance.mean() / _BATCH).astype(np.float32)
     # Drawing the noise afresh for each batch would take longer than the step.
     noise = jitter * random.standard_normal((16 * _BATCH, x.shape[1]), np.float32)
 
@@ -205,7 +216,7 @@ def _taught(
             rows, at = random.integers(len(x), size=_BATCH), random.integers(15 * _BATCH)
             tape: Tape = []
             log_odds = network.forward(x[rows] + noise[at : at + _BATCH], tape)
-            yield backward((expit(log_odds) - lessons.targets[rows]) * importance[rows], tape)
+            yield backward((expit(log_odds) - wanted[rows]) * importance[rows], tape)
 
     minimise(network.parameters, gradients(), plan)
     return network
@@ -269,15 +280,18 @@ def train(
     return fit_all(final_lessons(examples, noise, kept, progress), kept)
 
 
+def slots_read_by(model: Model) -> Slots:
+    return {
+        name: np.unique(net.inputs[:, :2][net.inputs[:, :2] < LITERAL])
+        for name, net in model.items()
+    }
+
+
 def adapt(
     model: Model, examples: Sequence[Example], noise: Sequence[Recording], progress: Progress = iter
 ) -> Model:
     """Tune the QRS and beat networks to one person, held close to what they already know."""
-    slots = {
-        name: np.unique(net.inputs[:, :2][net.inputs[:, :2] < LITERAL])
-        for name, net in model.items()
-    }
-    tuned = dict(model)
+    slots, tuned = slots_read_by(model), dict(model)
     for number in progress(range(3)):
         lessons = gather([tuned], varied(examples, noise, 1, number), slots)
         for name in ("qrs", "beat"):

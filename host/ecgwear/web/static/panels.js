@@ -13,6 +13,12 @@ export const QUALITY = {
 
 export const element = (id) => document.getElementById(id);
 
+export function make(tag, properties = {}, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children);
+  return node;
+}
+
 export function put(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }

@@ -5,9 +5,9 @@ const MM_PER_MV = 10;
 const PAPER_MM = 50;
 const LABELS_PX = 24;
 const RATIO_PX = 88;
-const FONT = "system-ui, Helvetica, Arial, sans-serif";
+export const FONT = "system-ui, Helvetica, Arial, sans-serif";
 // A page may set any of these in its style sheet, as --trace-N and so on.
-const COLOURS = {
+export const COLOURS = {
   N: "#18212b", S: "#b86a00", V: "#c0262d", Q: "#7b858f", soft: "#5b6773", mark: "#6d44b0",
   line: "#111", fine: "#fae6e6", bold: "#eeb4b4", unreadable: "#6666771a",
 };
@@ -20,15 +20,18 @@ export function clock(seconds) {
 }
 
 export class Traces {
-  /** Without a `ratioBox` there is only the ECG. `timeAt` names the time of a sample index. */
-  constructor(ecgBox, ratioBox, { timeAt, pxPerMm } = {}) {
+  /**
+   * Without a `ratioBox` there is only the ECG. `timeAt` names the time of a sample index, and
+   * `over` is given the ECG's plot to draw more on.
+   */
+  constructor(ecgBox, ratioBox, { timeAt, pxPerMm, over } = {}) {
     Object.assign(this, { box: ecgBox, timeAt, fixedPxPerMm: pxPerMm });
     this.colours = COLOURS;
     this.ranges = { x: [0, 1], ecg: [0, 1], ratio: [0, 1] };
     this.forgetScales();
     this.ecg = this.#plot(ecgBox, "ecg", { stroke: () => this.colours.line, width: 1.4 }, [LABELS_PX, 0, 18, 0], {
       drawClear: [(plot) => this.store && this.#paper(plot)],
-      draw: [(plot) => this.store && this.#labels(plot)],
+      draw: [(plot) => this.store && this.#labels(plot), (plot) => this.store && over?.(plot)],
     });
     this.ratio = ratioBox && this.#plot(ratioBox, "ratio", { stroke: "#1d5c96", fill: "#1d5c9622", width: 1.4 }, [4, 0, 1, 0], {
       draw: [(plot) => this.store?.threshold && this.#threshold(plot)],
@@ -163,7 +166,7 @@ function follow(value, target, slack) {
   return Math.abs(target - value) > slack ? value + 0.04 * (target - value) : value;
 }
 
-function write(ctx, text, x, y, colour, size, weight = "", align = "center") {
+export function write(ctx, text, x, y, colour, size, weight = "", align = "center") {
   ctx.font = `${weight} ${size * uPlot.pxRatio}px ${FONT}`;
   Object.assign(ctx, { fillStyle: colour, textAlign: align, textBaseline: "alphabetic" });
   ctx.fillText(text, x, y);

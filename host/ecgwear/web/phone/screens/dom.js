@@ -2,11 +2,7 @@
 
 import { element, put } from "../../static/panels.js";
 
-export function make(tag, properties = {}, ...children) {
-  const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children);
-  return node;
-}
+export { make } from "../../static/panels.js";
 
 export const isShown = (name) => !element(`screen-${name}`).hidden;
 

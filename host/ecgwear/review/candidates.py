@@ -1,0 +1,186 @@
+"""The beats that a reviewer may label: what the machine thought of each, and which are alike."""
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter, percentile_filter
+
+from ecgwear.analysis.second_look import Look, Weighed
+from ecgwear.models.arrays import RATE_HZ, Flags, Floats, Ints, Singles
+from ecgwear.models.second_look.groups import windows
+
+LABELS = "NSVXQ"
+"""X is artefact: no beat at all. Q is a beat of no known class. A label's code is its place."""
+N, S, V, X, Q = range(len(LABELS))
+
+TRAITS = {"read": slice(0, 12), "shape": slice(12, 18), "timing": slice(18, 21)}
+"""Which columns tell what the network made of a beat, its shape, and the intervals about it."""
+
+_LEAST_ODDS = -9.0
+_SAMPLED = 4000
+_PIECE = 1 << 14
+_QRS = (20, 28)  # samples before and after a beat
+_EARLY = -0.13  # in the log of an interval, against the usual one
+_MOST_SHAPES, _FEWEST_OF_A_SHAPE = 8, 3
+_CELLS = 150
+_LEAST_DOUBT = 0.003
+
+Codes = NDArray[np.int8]
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """An entry for each. `odds` are the log probabilities of N, S, V and X. `cells` are small sets
+    of like beats, and `groups` are the larger ones of the gallery. A `grave` beat is in a fast
+    ventricular run."""
+
+    samples: Ints
+    labels: Codes
+    odds: Singles
+    traits: NDArray[np.float16]
+    cells: Ints
+    groups: Ints
+    grave: Flags
+
+
+def codes_of(labels: NDArray[np.str_]) -> Codes:
+    return (labels[:, None] == np.array(list(LABELS))).argmax(axis=1).astype(np.int8)
+
+
+def described(group: int) -> tuple[str, int, bool]:
+    """The machine's label of a group, its shape from 1 or else 0 for the rare ones, and whether its
+    beats are early."""
+    label, shape = divmod(group // 2, _MOST_SHAPES + 1)
+    return LABELS[label], (shape + 1) % (_MOST_SHAPES + 1), bool(group % 2)
+
+
+def _main_axes(sample: NDArray[np.floating], count: int) -> Singles:
+    centred = sample.astype(np.float64) - sample.mean(axis=0, dtype=np.float64)
+    return np.linalg.eigh(centred.T @ centred)[1][:, : -count - 1 : -1].astype(np.float32)
+
+
+def far_side(traits: NDArray[np.floating]) -> Flags:
+    """The lesser of two clusters of rows. It is empty if they are all the same."""
+    points = traits.astype(np.float32)
+    points -= points.mean(axis=0)
+    sample = points[:: 1 + len(points) // _SAMPLED]
+    axis, middle = _main_axes(sample, 1)[:, 0], 0.0
+    for _ in range(4):
+        side = sample @ axis > middle
+        if side.all() or not side.any():
+            break
+        far, near = sample[side].mean(axis=0), sample[~side].mean(axis=0)
+        axis, middle = far - near, (far @ far - near @ near) / 2
+    side = points @ axis > middle
+    return np.asarray(side if 2 * side.sum() <= len(side) else ~side)
+
+
+def _shapes(weighed: Weighed, rows: Ints) -> Singles:
+    """In heights of the usual complex."""
+    survey = weighed.survey
+
+    def complexes(some: Ints) -> Singles:
+        waves = windows(survey.clues.trace, survey.groups.at[some], *_QRS)[:, ::2]
+        return waves - waves.mean(axis=1, keepdims=True)
+
+    sample = complexes(rows[:: 1 + len(rows) // _SAMPLED])
+    axes = _main_axes(sample, TRAITS["shape"].stop - TRAITS["shape"].start)
+    axes /= np.median(np.linalg.norm(sample, axis=1)) + 1e-9
+    pieces = np.array_split(rows, 1 + len(rows) // _PIECE)
+    return np.concatenate([complexes(piece) @ axes for piece in pieces]).clip(-20, 20)
+
+
+def _timing(at: Ints, is_beat: Flags) -> Floats:
+    """From the beat before and to the next, against the usual interval there; and that one."""
+    beats = at[is_beat]
+    if len(beats) < 2:
+        return np.zeros((len(at), 3))
+    rr = np.log(np.clip(np.diff(beats) / RATE_HZ, 0.15, 4))
+    # In bigeminy the median is either interval.
+    paired = median_filter(np.logaddexp(rr, np.roll(rr, 1)) - np.log(2), 9, mode="nearest")
+    usual = np.maximum(paired, percentile_filter(rr, 50, 41, mode="reflect"))
+    usual = np.interp(at, beats[1:], usual)
+    last, following = np.searchsorted(beats, at) - 1, np.searchsorted(beats, at, "right")
+    spans = (at - beats[last], beats[following % len(beats)] - at)
+    before, after = (
+        np.where(span > 0, np.log(np.clip(span / RATE_HZ, 0.1, 4)) - usual, 0) for span in spans
+    )
+    return np.column_stack([before, after, usual])
+
+
+def _traits(weighed: Weighed, rows: Ints, labels: Codes) -> Singles:
+    axes = _main_axes(weighed.read[rows[:: 1 + len(rows) // _SAMPLED]], TRAITS["read"].stop)
+    pieces = np.array_split(rows, 1 + len(rows) // _PIECE)
+    read = np.concatenate([weighed.read[piece].astype(np.float32) @ axes for piece in pieces])
+    timing = _timing(weighed.survey.groups.at[rows], labels != X)
+    return np.hstack([read / 4, 2 * _shapes(weighed, rows), 4 * timing], dtype=np.float32)
+
+
+def _cells(traits: Singles, labels: Codes, odds: Singles) -> Ints:
+    """Halve whichever cell holds most doubt over the widest range of traits, again and again."""
+    doubt = 1 - np.exp(odds.max(axis=1)) + _LEAST_DOUBT
+    cells = np.unique(labels, return_inverse=True)[1].astype(np.int64)
+    count, queue = int(cells.max()) + 1, []
+
+    def entry(rows: Ints) -> tuple[float, int, Ints]:
+        spread = traits[rows[:: 1 + len(rows) // _SAMPLED]].std(axis=0)
+        return -float(doubt[rows].sum() * np.linalg.norm(spread)), int(rows[0]), rows
+
+    queue = sorted(entry(np.flatnonzero(cells == cell)) for cell in range(count))
+    while queue and count < _CELLS:
+        *_, rows = heapq.heappop(queue)
+        if len(rows) > 1 and (far := far_side(traits[rows])).any():
+            cells[rows[far]], count = count, count + 1
+            heapq.heappush(queue, entry(rows[far]))
+            heapq.heappush(queue, entry(rows[~far]))
+    return cells
+
+
+def _groups(labels: Codes, shapes: Ints, early: Flags) -> Ints:
+    ranks = np.full(len(labels), _MOST_SHAPES)
+    for label in (N, S, V, Q):
+        sizes = np.bincount(shapes[labels == label], minlength=1)
+        for rank, shape in enumerate(np.argsort(-sizes, kind="stable")[:_MOST_SHAPES]):
+            if sizes[shape] >= _FEWEST_OF_A_SHAPE:
+                ranks[(labels == label) & (shapes == shape)] = rank
+    return np.asarray(2 * (labels.astype(np.int64) * (_MOST_SHAPES + 1) + ranks) + early)
+
+
+def _odds(classes: Floats, labels: Codes) -> Singles:
+    """The machine's label is the likeliest, even where a rule overruled the network."""
+    odds = np.log(classes.clip(np.exp(_LEAST_ODDS)))
+    own = np.flatnonzero(labels != Q), labels[labels != Q]
+    odds[own] = odds[own[0]].max(axis=1) + 0.05
+    return (odds - np.log(np.exp(odds).sum(axis=1, keepdims=True))).astype(np.float32)
+
+
+def candidates(look: Look) -> Candidates:
+    """The beats that stand, and what was taken for artefact."""
+    weighed, found = look.weighed, look.analysis
+    if weighed:
+        stands = np.isin(weighed.samples, found.beats)
+        rows = np.flatnonzero(stands | (weighed.classes[:, X] >= 0.5))
+    if not weighed or not len(rows):
+        none, odds = np.zeros(0, np.int64), np.zeros((0, Q), np.float32)
+        traits = np.zeros((0, TRAITS["timing"].stop), np.float16)
+        return Candidates(none, none.astype(np.int8), odds, traits, none, none, none.astype(bool))
+    samples, labels = weighed.samples[rows], np.full(len(rows), X, np.int8)
+    labels[stands[rows]] = codes_of(found.labels)
+    odds, described = _odds(weighed.classes[rows], labels), _traits(weighed, rows, labels)
+    early = (described[:, TRAITS["timing"].start] < 4 * _EARLY) & (labels != X)
+    grave = np.zeros(len(rows), bool)
+    for alert in found.alerts:
+        if (alert.name, alert.priority) == ("ventricular_run", "high"):
+            stop = samples[-1] if alert.end is None else alert.end
+            grave[slice(*np.searchsorted(samples, [alert.onset, stop + 1]))] = True
+    return Candidates(
+        samples,
+        labels,
+        odds,
+        described.astype(np.float16),
+        _cells(described, labels, odds),
+        _groups(labels, weighed.survey.groups.number[rows], early),
+        grave & (labels == V),
+    )

@@ -1,0 +1,87 @@
+"""Carrying an answer over to like beats, and finding the question that is most worth asking.
+
+The machine errs in its own way on each recording. That error, in the log odds of each class, is
+taken for a Gaussian process over the cells, and each answer updates it by moment matching (Minka,
+"A family of algorithms for approximate Bayesian inference").
+"""
+
+import numpy as np
+
+from ecgwear.models.arrays import Floats, Ints
+from ecgwear.review.candidates import TRAITS, Candidates, Q
+
+# By class: the error's size as it is shared by all cells, by like ones, and by none.
+_SIZES = np.array([[0, 0, 0.5], [1, 2.5, 1], [1, 2.5, 1], [1, 2, 1]])
+# By class: how far apart in each kind of trait cells may be, and still be alike.
+_REACHES = np.array([[2, 2, 2], [2, 4, 1.5], [3, 1.2, 4], [2, 2, 3]])
+_SLIP = 0.01  # the chance that an answer says nothing of other beats
+_TRUST = 0.8
+_SPREAD = 0.5
+_DRAWS = np.random.default_rng(0).standard_normal((256, Q))
+_DRAWS = np.vstack([_DRAWS, -_DRAWS]) / _DRAWS.std(axis=0)
+_FEW_DRAWS = _DRAWS[::8]
+
+
+def means_by(numbers: Ints, values: np.ndarray) -> Floats:
+    """A row for each number, with the mean of each column."""
+    sizes = np.maximum(np.bincount(numbers), 1)
+    return np.column_stack([np.bincount(numbers, column) / sizes for column in values.T])
+
+
+def _shares(odds: Floats) -> Floats:
+    raised = np.exp(odds - odds.max(axis=-1, keepdims=True))
+    return np.asarray(raised / raised.sum(axis=-1, keepdims=True))
+
+
+def _prior(beats: Candidates) -> Floats:
+    centres = means_by(beats.cells, beats.traits.astype(np.float32))
+    apart = (centres[:, None] - centres) ** 2
+    apart = np.stack([apart[..., columns].sum(axis=-1) for columns in TRAITS.values()], axis=-1)
+    alike = np.exp(-np.sqrt(apart @ _REACHES.T**-2.0)).transpose(2, 0, 1)
+    shared, like, own = _SIZES.T[..., None, None] ** 2
+    return np.asarray(shared + like * alike + own * np.eye(len(centres)))
+
+
+class Learner:
+    """`errors` has a row for each cell, to add to the odds of its beats."""
+
+    def __init__(self, beats: Candidates) -> None:
+        self._beats, self._prior = beats, _prior(beats)
+        self.forget()
+
+    def forget(self) -> None:
+        self._covariance = self._prior.copy()
+        self.errors = np.zeros((self._prior.shape[1], Q))
+
+    def learn(self, rows: Ints, label: int) -> None:
+        """Most of these beats have that label."""
+        weights = np.bincount(self._beats.cells[rows], minlength=len(self.errors)) / len(rows)
+        reach = self._covariance @ weights
+        variance = reach @ weights
+        drawn = _DRAWS * np.sqrt(variance)
+        odds = _TRUST * self._beats.odds[rows].mean(axis=0) + weights @ self.errors
+        likely = _shares(odds + drawn)[:, label] + _SLIP * min(1, 1 / len(rows))
+        mean = likely @ drawn / likely.sum()
+        left = np.minimum(likely @ (drawn - mean) ** 2 / likely.sum(), 0.8 * variance)
+        self.errors += (reach * (mean / variance)[:, None]).T
+        gained = (variance - left) / variance**2
+        self._covariance -= gained[:, None, None] * reach[:, :, None] * reach[:, None, :]
+
+    def odds(self) -> np.ndarray:
+        """By beat, up to a constant."""
+        return self._beats.odds + (self.errors / _TRUST).astype(np.float32)[self._beats.cells]
+
+    def worth(self, cells: Ints, labels: Ints, sizes: Ints, odds: Floats) -> Floats:
+        """For sets of beats, each of one cell and label, with their mean odds: the errors that an
+        answer would be expected to mend, there and in the like sets."""
+        covariance = self._covariance[:, cells[:, None], cells]
+        spread = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+        drawn = (_TRUST * odds + self.errors[cells])[:, None] + _FEW_DRAWS * spread.T[:, None]
+        shares = _shares(drawn)
+        right = np.pad(shares.mean(axis=1), ((0, 0), (0, 1)))[np.arange(len(cells)), labels]
+        most = shares.max(axis=2).mean(axis=1)
+        mended = sizes * (most - right) + (1 - most)
+        likeness = (covariance / spread[:, :, None] / spread[:, None, :])[1:3].mean(axis=0) ** 2
+        np.fill_diagonal(likeness, 0)
+        open_ = np.minimum(1, 2 * (1 - shares.mean(axis=1).max(axis=1)))
+        return np.asarray(mended + _SPREAD * open_ * (likeness @ (sizes * (most - right)).clip(0)))

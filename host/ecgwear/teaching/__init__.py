@@ -1,0 +1,1 @@
+"""Fitting the board's detectors to a review, and checking that they are the better for it."""
