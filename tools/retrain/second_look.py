@@ -192,6 +192,16 @@ def _train_missing(run: Run, rows: Sequence[str]) -> None:
         store.save(path, model.pack())
 
 
+def fold_files(run: Run) -> dict[str, tuple[int, Path, Path]]:
+    """By record: its fold, and the BEAT section and the second look that have not met it."""
+    _train_missing(run, [_ALL])
+    return {
+        record: (fold, monitor.table_file(run, fold), _model_file(run, _ALL, fold))
+        for fold, records in enumerate(_folds(run))
+        for record in records
+    }
+
+
 def _look_at_fold(task: tuple[Run, Sequence[str], int]) -> dict[str, Found]:
     run, rows, fold = task
     records = _folds(run)[fold]

@@ -133,10 +133,8 @@ def corrected(machine: Machine, labelled: Labelled, rulings: Sequence[Decision])
             grave += [_named(ruling, own)] * (now == _VF)
             # No beats are known there, and yet the heart did not stop.
             if now == NOISE or (was in (_VF, "pause") and now not in (_VF, "pause")):
-                noise.append(span + np.array([1, 0]))
+                noise.append(span + np.array([1, 0] if was == "pause" else [0, 1]))
     flutter = merge(spans_of((alert for alert in grave if alert.name == _VF), length))
-    hidden = overlapping(merge([*flutter, *noise]), settled.samples, settled.samples + 1)
-    settled = settled.only(~hidden | (beats.by_person & ~np.isin(settled.labels, ["Q"])))
     settled = settled.only(~overlapping(flutter, settled.samples, settled.samples + 1))
     board = replace(own, alerts=grave)
     found = with_alerts(board, settled, _with_noise(own.unreadable, noise, length), length)

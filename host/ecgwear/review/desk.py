@@ -8,7 +8,7 @@ import numpy as np
 
 from ecgwear.models.arrays import Flags, Floats, Ints, nearest
 from ecgwear.review.candidates import LABELS, Candidates, Codes, N, Q, S, V, X
-from ecgwear.review.decisions import Decision, History
+from ecgwear.review.decisions import NOISE, Decision, History
 from ecgwear.review.learner import Learner, means_by
 
 SHOWN = 24
@@ -157,17 +157,20 @@ class Desk:
         self._outdate()
 
     def _rule(self, ruling: Decision) -> None:
-        """A run's beats take its new name, or are left unclassified if it is rejected."""
+        """A run's beats take its new name, or are left unclassified if it is rejected. Noise and
+        ventricular fibrillation have none."""
         self.rulings.append(ruling)
         was, now = RUN_LABELS.get(ruling.was), RUN_LABELS.get(ruling.label)
+        onset, end = ruling.samples.tolist()
+        if ruling.label in (NOISE, "ventricular_fibrillation") and ruling.was != "pause":
+            was, now = None, X
         if was is None and now is None:
             return
-        onset, end = ruling.samples.tolist()
         if now is None:
             now = N if ruling.label in ("atrial_fibrillation", "atrial_flutter", "pacing") else Q
         # A run that the board alone calls ventricular has beats of any label.
         whole = ruling.label and ruling.was not in ("bigeminy", "trigeminy")
-        concerned = [N, S, V, Q] if whole or was is None else [was]
+        concerned = [N, S, V, Q, now] if whole or was is None else [was]
         span = slice(*np.searchsorted(self.beats.samples, [onset, end + 1]))
         self._pinned[span][np.isin(self.labels[span], concerned)] = now
         for sample, label in self._added.items():

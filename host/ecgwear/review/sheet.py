@@ -118,7 +118,9 @@ def save(path: Path, sheet: Sheet) -> None:
         **{name: getattr(sheet, name) for name in ("beats", "waves", "peaks", "board")},
     }
     with atomic(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
-        archive.writestr(HEAD, json.dumps(head, default=lambda value: value.tolist()))
+        archive.writestr(
+            zipfile.ZipInfo(HEAD), json.dumps(head, default=lambda value: value.tolist())
+        )
         for prefix, part in parts.items():
             for name, array in vars(part).items() if part is not None else ():
                 if isinstance(array, np.ndarray):

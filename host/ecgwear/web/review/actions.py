@@ -29,11 +29,15 @@ def _group(desk: Desk, request: Request) -> Ints:
 def _on_group(desk: Desk, request: Request) -> Decision:
     rows, kind, asked = _group(desk, request), request["do"], request["group"] is None
     if kind == "split":
-        if len(rows) < 2 or not len(rows := rows[far_side(desk.beats.traits[rows])]):
+        # Beats that have come to be labelled otherwise go first.
+        apart = desk.labels[rows] != np.bincount(desk.labels[rows]).argmax()
+        if not len(rows := rows[apart if apart.any() else far_side(desk.beats.traits[rows])]):
             raise EcgwearError("These beats are too few or too alike to split.")
         return Decision(kind, desk.beats.samples[rows], asked=asked)
     if kind == "skip":
         return Decision(kind, desk.beats.samples[rows], asked=asked)
+    if request.get("keep"):
+        rows = rows[desk.labels[rows] == LABELS.index(request["label"])]
     # A beat that was labelled on its own keeps that label.
     rows = rows if desk.alone[rows].all() else rows[~desk.alone[rows]]
     seen = min(int(request["seen"]), len(rows))

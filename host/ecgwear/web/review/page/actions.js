@@ -14,11 +14,11 @@ export function actions(app) {
     return app.goTo(place());
   };
 
-  async function label(wanted) {
+  async function label(wanted, keep = false) {
     const { subject, beat, span } = app;
     if (subject === "episode") return rule(RENAMED[wanted]);
     if (subject === "group") {
-      await app.decide({ do: "label", label: wanted, ...groups.request });
+      await app.decide({ do: "label", label: wanted, keep, ...groups.request });
       groups.step(groups.asking ? 0 : 1);
       return app.refresh(true);
     }
@@ -105,7 +105,7 @@ export function actions(app) {
     ...Object.fromEntries([..."NSVX"].map((each) => [each, () => label(each)])),
     ...Object.fromEntries(["questions", "groups", "episodes", "disclosure"].map((name) => [name, tab(name)])),
     keep: () => ({
-      episode: () => rule(episodes.chosen.name), group: () => label(groups.label), beat: () => label(paper.labelAt(app.beat)),
+      episode: () => rule(episodes.chosen.name), group: () => label(groups.label, true), beat: () => label(paper.labelAt(app.beat)),
     })[app.subject]?.(),
     reject: () => (app.subject === "episode" ? rule("") : app.subject === "beat" && label("X")),
     rename: rule, add, move,
