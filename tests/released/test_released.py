@@ -16,6 +16,8 @@ The code of commit 6f79a28 wrote the rest, from signals of `synthetic.ecg`:
   simulator's central, which sent it SETTINGS. The first two are from the board's flash.
 - capture-1/: that board, with tables from the models here, then replayed `synthetic.wearer()` with
   GAP cut out, and two symptoms were marked. report-1.json is from `ecgwear analyze` on it.
+
+decisions-1.jsonl is later: a script made each kind of decision on that capture, through the review.
 """
 
 import asyncio
@@ -234,3 +236,14 @@ def test_a_capture_is_analysed_into_the_report_that_the_release_gave(cli, tmp_pa
         assert report["pvc"]["count"] == len(PVCS)
         _assert_true_intervals({f"{k}_ms": v["median_ms"] for k, v in report["intervals"].items()})
     assert all(text in (tmp_path / "capture.html").read_text("utf-8") for text in SYMPTOMS.values())
+
+
+def test_a_reviews_decisions_are_all_applied(cli, tmp_path):
+    (tmp_path / "capture.decisions.jsonl").write_bytes((HERE / "decisions-1.jsonl").read_bytes())
+    assert cli("analyze", CAPTURE, "--out", tmp_path).code == 0
+    marks, beats = read_annotations(tmp_path / "capture", "review"), WEARER.beats
+    _assert_same_places(marks.samples[marks.symbols == "S"], PVCS[:2], within_ms=20)
+    _assert_same_places(marks.samples[marks.symbols == "V"], [beats[5] + 60, *PVCS[2:]], 20)
+    assert beats[8] + 30 in marks.samples and np.abs(marks.samples - beats[5]).min() > 20
+    assert "(AFIB" in marks.aux
+    assert json.loads((tmp_path / "capture.json").read_bytes())["review"]["decisions"] == 6

@@ -1,9 +1,8 @@
 """What came of teaching, in the words that the terminal and the page both show."""
 
-import os
-import shlex
-import subprocess
 from typing import Any
+
+from ecgwear.errors import command_line
 
 _TITLES = {"monitor": "Monitor, S and V", "plain": "Plain detector, V"}
 _NAMES = {"monitor": "The monitor", "plain": "The plain detector"}
@@ -30,11 +29,11 @@ def in_words(result: dict[str, Any]) -> dict[str, Any]:
         for name, title in _NAMES.items()
         if (why := result[name]["why_not"])
     ]
-    file, join = result["file"], subprocess.list2cmdline if os.name == "nt" else shlex.join
+    file = result["file"]
     return {
         "checked": f"Checked from {result['checked_from']} to the end, which was not trained on, "
         f"against the review's labels: {beats}.",
         "table": [["Errors", "Shipped", "Taught"], *rows],
         "remarks": [*remarks, "Send the tables to the board:" if file else "Nothing was written."],
-        "command": file and join(["ecgwear", "device", "tables", file]),
+        "command": file and command_line("ecgwear", "device", "tables", file),
     }

@@ -9,7 +9,8 @@ import typer
 from ecgwear.cli import options, output
 from ecgwear.cli.app import RECORDINGS, app
 from ecgwear.cli.batch import exit_if_failed, lone_start, run_each
-from ecgwear.errors import EcgwearError
+from ecgwear.errors import EcgwearError, command_line
+from ecgwear.records import suffixes
 
 _COLUMNS = (
     "Record",
@@ -80,6 +81,8 @@ def analyze(
         output.table(None, _COLUMNS, map(_row, done.values()))
         report = out / f"{next(iter(done))}.html"
         output.say(f"Reports are in {out}, and the table is {table}" if table else f"Open {report}")
+        if not table:
+            _point_to_review(out, next(iter(done)))
     exit_if_failed(outcomes)
 
 
@@ -98,6 +101,12 @@ def _analyze_joined(
     else:
         output.table(None, _COLUMNS, [_row(numbers)])
         output.say(f"Open {out / numbers['record']}.html")
+        _point_to_review(out, numbers["record"])
+
+
+def _point_to_review(out: Path, name: str) -> None:
+    command = command_line("ecgwear", "review", out / f"{name}.{suffixes.SHEET}")
+    output.note(f"To see all of it, and correct it: {command}")
 
 
 def _row(numbers: dict[str, Any]) -> list[str]:
