@@ -18,6 +18,8 @@ from ecgwear.protocol.findings import Alert
 from ecgwear.records.recording import runs
 
 LIMITS = {name: default for name, (default, *_) in monitor.LIMITS.items()}
+SINGLE_BEAT_ALERTS = ("pvc", "pac")
+
 _FAST_BPM = 100
 _SUSTAINED_S = 10
 _RATE_BEATS = 8
@@ -50,7 +52,7 @@ class Beats:
         return ((beat_at[m.start()], beat_at[m.end() - 1]) for m in re.finditer(pattern, text))
 
 
-def _ectopy(beats: Beats) -> Iterator[Alert]:
+def _ectopy(beats: Beats, singles: bool) -> Iterator[Alert]:
     patterned = np.zeros(len(beats.samples), bool)
     for name, cycle, priority in (
         ("bigeminy", "[NS]V", "medium"),
@@ -61,7 +63,7 @@ def _ectopy(beats: Beats) -> Iterator[Alert]:
             patterned[first : last + 1] = True
             count = int((beats.labels[first : last + 1] == "V").sum())
             yield beats.alert(name, first, last, priority, count)
-    for first, last in beats.matches("V+"):
+    for first, last in beats.matches("V+" if singles else "VV+"):
         if (count := last - first + 1) >= LIMITS["ventricular_run_beats"]:
             priority = "high" if beats.bpm(first, last) >= _FAST_BPM else "medium"
             yield beats.alert("ventricular_run", first, last, priority, count)
@@ -69,7 +71,7 @@ def _ectopy(beats: Beats) -> Iterator[Alert]:
             yield beats.alert("couplet", first, first, "medium", count)
         elif not patterned[first]:
             yield beats.alert("pvc", first, first, "low", 1)
-    for first, last in beats.matches("S+"):
+    for first, last in beats.matches("S+" if singles else "SS+"):
         count = last - first + 1
         if count < LIMITS["supraventricular_run_beats"] or beats.bpm(first, last) < _FAST_BPM:
             yield beats.alert("pac", first, first, "low", count)
@@ -110,8 +112,9 @@ def _rates(beats: Beats, in_run: Flags) -> Iterator[Alert]:
                     yield beats.alert(name, *ends, "medium", beats.bpm(*ends))
 
 
-def beat_alerts(beats: Beats) -> list[Alert]:
-    alerts, in_run = list(_ectopy(beats)), np.zeros(len(beats.samples), bool)
+def beat_alerts(beats: Beats, singles: bool = True) -> list[Alert]:
+    """Without `singles`, a lone ectopic beat has no alert, which saves most of the work."""
+    alerts, in_run = list(_ectopy(beats, singles)), np.zeros(len(beats.samples), bool)
     for alert in alerts:
         if alert.name.endswith("_run"):
             in_run[slice(*np.searchsorted(beats.samples, [alert.onset, (alert.end or 0) + 1]))] = (

@@ -117,7 +117,11 @@ def findings(board: Detection, settled: Settled, length: int) -> tuple[Detection
 
 
 def with_alerts(
-    board: Detection, settled: Settled, unreadable: list[Unreadable], length: int
+    board: Detection,
+    settled: Settled,
+    unreadable: list[Unreadable],
+    length: int,
+    singles: bool = True,
 ) -> Detection:
     """Beats that all stand, and what follows from them."""
     samples, lost = settled.samples, spans_of(unreadable, length)
@@ -130,7 +134,7 @@ def with_alerts(
     sure_v = (settled.labels == "V") & (settled.sureness > _SURE)
     follows[1:] |= sure_v[:-1] & sure_v[1:] & (np.diff(samples) < board.fs)
     beats = Beats(board.fs, samples, settled.labels, follows)
-    alerts = [*beat_alerts(beats), *_rhythms(beats, settled, length)]
+    alerts = [*beat_alerts(beats, singles), *_rhythms(beats, settled, length)]
     alerts = with_grave(board, beats, alerts, length)
     alerts.sort(key=lambda alert: alert.onset)
     return Detection(board.fs, samples, settled.labels, alerts, unreadable, board.measurements)

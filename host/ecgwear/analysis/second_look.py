@@ -96,7 +96,7 @@ def _settle(
     settled = Settled(
         samples[kept],
         decoded.labels,
-        decoded.classes.max(axis=1) * is_beat[kept],
+        decoded.in_rhythm.max(axis=1) * is_beat[kept],
         clear[kept],
         by_monitor[kept],
         np.array(RHYTHMS)[decoded.rhythms],

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ecgwear.analysis.episodes import SINGLE_BEAT_ALERTS
 from ecgwear.analysis.spans import Spans, alert_spans, covered, merge, spans_of
 from ecgwear.models.arrays import Flags, Floats
 from ecgwear.protocol.findings import Detection
 from ecgwear.records.recording import runs
 
 RATE_WINDOW_BEATS = 8
-SINGLE_BEAT_ALERTS = ("pvc", "pac")
 
 _RUN_LABELS = {"couplet": "V", "ventricular_run": "V", "supraventricular_run": "S"}
 _NN_RANGE_MS = (300, 2000)

@@ -15,14 +15,24 @@ LABELS = "NSVXQ"
 """X is artefact: no beat at all. Q is a beat of no known class. A label's code is its place."""
 N, S, V, X, Q = range(len(LABELS))
 
-TRAITS = {"read": slice(0, 12), "shape": slice(12, 18), "timing": slice(18, 21)}
-"""Which columns tell what the network made of a beat, its shape, and the intervals about it."""
+TRAITS = {
+    "read": slice(0, 12),
+    "shape": slice(12, 18),
+    "atria": slice(18, 21),
+    "timing": slice(21, 24),
+    "time": slice(24, 25),
+}
+"""Which columns tell what the network made of a beat, the shapes of its QRS complex and P wave, the
+intervals about it, and when it came."""
 
+_SCALES = (0.25, 2, 4, 4, 0.5)  # of each kind of trait
 _LEAST_ODDS = -9.0
+_OVERRULED = 1.0
+_EARLY_ODDS = (-7.0, 10.0, -2.5)
 _SAMPLED = 4000
 _PIECE = 1 << 14
-_QRS = (20, 28)  # samples before and after a beat
-_EARLY = -0.13  # in the log of an interval, against the usual one
+_QRS, _P_WAVE = (20, 28), (64, -18)  # samples before and after a beat
+_EARLY = 0.13  # in the log of an interval, against the usual one
 _MOST_SHAPES, _FEWEST_OF_A_SHAPE = 8, 3
 _CELLS = 150
 _LEAST_DOUBT = 0.003
@@ -78,18 +88,22 @@ def far_side(traits: NDArray[np.floating]) -> Flags:
 
 
 def _shapes(weighed: Weighed, rows: Ints) -> Singles:
-    """In heights of the usual complex."""
+    """Of the QRS complex and the P wave, in heights of the usual complex."""
     survey = weighed.survey
 
-    def complexes(some: Ints) -> Singles:
-        waves = windows(survey.clues.trace, survey.groups.at[some], *_QRS)[:, ::2]
-        return waves - waves.mean(axis=1, keepdims=True)
+    def waves(some: Ints, reach: tuple[int, int]) -> Singles:
+        part = windows(survey.clues.trace, survey.groups.at[some], *reach)[:, ::2]
+        return part - part.mean(axis=1, keepdims=True)
 
-    sample = complexes(rows[:: 1 + len(rows) // _SAMPLED])
-    axes = _main_axes(sample, TRAITS["shape"].stop - TRAITS["shape"].start)
-    axes /= np.median(np.linalg.norm(sample, axis=1)) + 1e-9
-    pieces = np.array_split(rows, 1 + len(rows) // _PIECE)
-    return np.concatenate([complexes(piece) @ axes for piece in pieces]).clip(-20, 20)
+    sample, pieces = (
+        rows[:: 1 + len(rows) // _SAMPLED],
+        np.array_split(rows, 1 + len(rows) // _PIECE),
+    )
+    size, columns = np.median(np.linalg.norm(waves(sample, _QRS), axis=1)) + 1e-9, []
+    for name, reach in (("shape", _QRS), ("atria", _P_WAVE)):
+        axes = _main_axes(waves(sample, reach), TRAITS[name].stop - TRAITS[name].start) / size
+        columns.append(np.concatenate([waves(piece, reach) @ axes for piece in pieces]))
+    return np.hstack(columns).clip(-20, 20)
 
 
 def _timing(at: Ints, is_beat: Flags) -> Floats:
@@ -115,7 +129,8 @@ def _traits(weighed: Weighed, rows: Ints, labels: Codes) -> Singles:
     pieces = np.array_split(rows, 1 + len(rows) // _PIECE)
     read = np.concatenate([weighed.read[piece].astype(np.float32) @ axes for piece in pieces])
     timing = _timing(weighed.survey.groups.at[rows], labels != X)
-    return np.hstack([read / 4, 2 * _shapes(weighed, rows), 4 * timing], dtype=np.float32)
+    time = weighed.samples[rows, None] / max(weighed.samples[-1], 1)
+    return np.hstack([read, _shapes(weighed, rows), timing, time], dtype=np.float32)
 
 
 def _cells(traits: Singles, labels: Codes, odds: Singles) -> Ints:
@@ -148,11 +163,14 @@ def _groups(labels: Codes, shapes: Ints, early: Flags) -> Ints:
     return np.asarray(2 * (labels.astype(np.int64) * (_MOST_SHAPES + 1) + ranks) + early)
 
 
-def _odds(classes: Floats, labels: Codes) -> Singles:
-    """The machine's label is the likeliest, even where a rule overruled the network."""
+def _odds(classes: Floats, labels: Codes, earliness: Singles) -> Singles:
+    """The machine's label is the likeliest, even where a rule overruled the network. An early beat
+    may always be S, since the machine is sure of none where it takes them for fibrillation."""
     odds = np.log(classes.clip(np.exp(_LEAST_ODDS)))
-    own = np.flatnonzero(labels != Q), labels[labels != Q]
-    odds[own] = odds[own[0]].max(axis=1) + 0.05
+    least, slope, most = _EARLY_ODDS
+    odds[:, S] = np.maximum(odds[:, S], odds[:, N] + np.minimum(least + slope * earliness, most))
+    rows = np.flatnonzero((labels != Q) & (labels != odds.argmax(axis=1)))
+    odds[rows, labels[rows]] = odds[rows].max(axis=1) + _OVERRULED
     return (odds - np.log(np.exp(odds).sum(axis=1, keepdims=True))).astype(np.float32)
 
 
@@ -164,12 +182,17 @@ def candidates(look: Look) -> Candidates:
         rows = np.flatnonzero(stands | (weighed.classes[:, X] >= 0.5))
     if not weighed or not len(rows):
         none, odds = np.zeros(0, np.int64), np.zeros((0, Q), np.float32)
-        traits = np.zeros((0, TRAITS["timing"].stop), np.float16)
-        return Candidates(none, none.astype(np.int8), odds, traits, none, none, none.astype(bool))
+        blank = np.zeros((0, TRAITS["time"].stop), np.float16)
+        return Candidates(none, none.astype(np.int8), odds, blank, none, none, none.astype(bool))
     samples, labels = weighed.samples[rows], np.full(len(rows), X, np.int8)
     labels[stands[rows]] = codes_of(found.labels)
-    odds, described = _odds(weighed.classes[rows], labels), _traits(weighed, rows, labels)
-    early = (described[:, TRAITS["timing"].start] < 4 * _EARLY) & (labels != X)
+    traits = _traits(weighed, rows, labels)
+    earliness = -traits[:, TRAITS["timing"].start]
+    odds, early = (
+        _odds(weighed.classes[rows], labels, earliness),
+        (earliness > _EARLY) & (labels != X),
+    )
+    traits *= np.repeat(_SCALES, [each.stop - each.start for each in TRAITS.values()])
     grave = np.zeros(len(rows), bool)
     for alert in found.alerts:
         if (alert.name, alert.priority) == ("ventricular_run", "high"):
@@ -179,8 +202,8 @@ def candidates(look: Look) -> Candidates:
         samples,
         labels,
         odds,
-        described.astype(np.float16),
-        _cells(described, labels, odds),
+        traits.astype(np.float16),
+        _cells(traits, labels, odds),
         _groups(labels, weighed.survey.groups.number[rows], early),
         grave & (labels == V),
     )

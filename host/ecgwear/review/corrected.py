@@ -135,8 +135,10 @@ def corrected(machine: Machine, labelled: Labelled, rulings: Sequence[Decision])
             if now == NOISE or (was in (_VF, "pause") and now not in (_VF, "pause")):
                 noise.append(span + np.array([1, 0] if was == "pause" else [0, 1]))
     flutter = merge(spans_of((alert for alert in grave if alert.name == _VF), length))
-    settled = settled.only(~overlapping(flutter, settled.samples, settled.samples + 1))
+    if len(flutter):
+        settled = settled.only(~overlapping(flutter, settled.samples, settled.samples + 1))
     board = replace(own, alerts=grave)
-    found = with_alerts(board, settled, _with_noise(own.unreadable, noise, length), length)
+    unreadable = _with_noise(own.unreadable, noise, length)
+    found = with_alerts(board, settled, unreadable, length, singles=False)
     found = replace(found, alerts=_ruled(found, machine, rulings))
     return judged(found, board, settled, length)

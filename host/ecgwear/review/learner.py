@@ -13,7 +13,7 @@ from ecgwear.review.candidates import TRAITS, Candidates, Q
 # By class: the error's size as it is shared by all cells, by like ones, and by none.
 _SIZES = np.array([[0, 0, 0.5], [1, 2.5, 1], [1, 2.5, 1], [1, 2, 1]])
 # By class: how far apart in each kind of trait cells may be, and still be alike.
-_REACHES = np.array([[2, 2, 2], [2, 4, 1.5], [3, 1.2, 4], [2, 2, 3]])
+_REACHES = np.array([[2, 2, 4, 2, 2], [2, 4, 2, 1.5, 2], [3, 1.2, 6, 4, 2], [2, 2, 4, 3, 2]])
 _SLIP = 0.01  # the chance that an answer says nothing of other beats
 _TRUST = 0.8
 _SPREAD = 0.5

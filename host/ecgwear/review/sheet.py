@@ -1,6 +1,7 @@
 """NAME.sheet: a recording with its whole analysis, from which a review opens at once."""
 
 import json
+import struct
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,8 +11,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
 
 from ecgwear.analysis.delineation import Delineation
+from ecgwear.analysis.episodes import SINGLE_BEAT_ALERTS
 from ecgwear.analysis.hindsight import Settled
 from ecgwear.analysis.peak_labels import Peaks
 from ecgwear.analysis.second_look import Analysis
@@ -30,7 +34,10 @@ from ecgwear.review.journal import Subject
 FORMAT, VERSION = "ecgwear-sheet", 1
 
 HEAD = "sheet.json"
+_BODY = "analysis.json"
+_MAPPED, _MAPPED_FROM_BYTES = ("digital", "waves", "peaks"), 50 * 10**6
 _FACTS = ("name", "fs", "lead", "units")
+_LOCAL_HEADER = struct.Struct("<26x2H")  # a zip member's, with the lengths of its name and extras
 _T = TypeVar("_T")
 
 
@@ -82,10 +89,14 @@ class Sheet:
 
 
 def _plain(found: Detection) -> dict[str, Any]:
-    """All but its arrays."""
+    """All but its arrays, and the alerts that a beat's label stands for."""
     rest = {name: value for name, value in vars(found).items() if name not in ("beats", "labels")}
     return rest | {
-        "alerts": [tuple(vars(alert).values()) for alert in found.alerts],
+        "alerts": [
+            tuple(vars(alert).values())
+            for alert in found.alerts
+            if alert.name not in SINGLE_BEAT_ALERTS
+        ],
         "unreadable": list(map(astuple, found.unreadable)),
         "measurements": [tuple(vars(each).values())[:6] for each in found.measurements],
     }
@@ -98,9 +109,8 @@ def _objects(plain: dict[str, Any]) -> dict[str, Any]:
 
 def save(path: Path, sheet: Sheet) -> None:
     about, machine, dating = sheet.about, sheet.machine, sheet.about.dating
-    head = {
-        "format": FORMAT,
-        "version": VERSION,
+    head = {"format": FORMAT, "version": VERSION, "source": sheet.source and vars(sheet.source)}
+    facts = {
         **{name: getattr(about, name) for name in _FACTS},
         "dating": dating and vars(dating) | {"start": dating.start.isoformat()},
         "symptoms": list(about.symptoms.items()),
@@ -108,24 +118,22 @@ def save(path: Path, sheet: Sheet) -> None:
         "found": _plain(machine.found),
         "grave": list(map(astuple, machine.grave)),
         "board": sheet.board and _plain(sheet.board),
-        "source": sheet.source and vars(sheet.source),
     }
     # A rhythm's name takes 76 bytes a beat.
-    head["rhythms"], rhythms = np.unique(machine.settled.rhythms, return_inverse=True)
+    facts["rhythms"], rhythms = np.unique(machine.settled.rhythms, return_inverse=True)
     parts = {
         "digital": sheet.digital,
         "settled": replace(machine.settled, rhythms=rhythms.astype(np.int8)),
         **{name: getattr(sheet, name) for name in ("beats", "waves", "peaks", "board")},
     }
     with atomic(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
-        archive.writestr(
-            zipfile.ZipInfo(HEAD), json.dumps(head, default=lambda value: value.tolist())
-        )
+        for name, plain in ((HEAD, head), (_BODY, facts)):
+            archive.writestr(zipfile.ZipInfo(name), json.dumps(plain, default=lambda x: x.tolist()))
         for prefix, part in parts.items():
             for name, array in vars(part).items() if part is not None else ():
                 if isinstance(array, np.ndarray):
                     with archive.open(f"{prefix}.{name}.npy", "w", force_zip64=True) as file:
-                        np.lib.format.write_array(file, array)
+                        npy.write_array(file, array)
 
 
 @contextmanager
@@ -142,7 +150,7 @@ def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
             if (head["format"], head["version"]) != (FORMAT, VERSION):
                 raise ValueError("it is of another version")
             yield archive, head
-    except (*archives.UNREADABLE, AttributeError, LookupError, TypeError) as error:
+    except (*archives.UNREADABLE, AttributeError, LookupError, TypeError, struct.error) as error:
         raise UnusableSheet(
             f"{path} cannot be read ({error}). Run `ecgwear analyze` on the recording again."
         ) from error
@@ -187,12 +195,26 @@ def _assembled(head: dict[str, Any], arrays: dict[str, Any]) -> Sheet:
     )
 
 
+def _array(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[Any] | None:
+    """The bulk of a long recording is mapped, so that only what is looked at is read."""
+    with archive.open(member) as file:
+        if path.stat().st_size < _MAPPED_FROM_BYTES or not member.filename.startswith(_MAPPED):
+            return read_npy(path, file, member.file_size)
+        npy.read_magic(file)
+        shape, _, kind = npy.read_array_header_1_0(file)
+        within = file.tell()
+    if kind.hasobject:
+        raise ValueError("it holds a pickle")
+    with path.open("rb") as whole:
+        whole.seek(member.header_offset)
+        lengths = _LOCAL_HEADER.unpack(whole.read(_LOCAL_HEADER.size))
+        return np.asarray(np.memmap(whole, kind, "r", whole.tell() + sum(lengths) + within, shape))
+
+
 def load(path: Path) -> Sheet:
     with _opened(path) as (archive, head):
-        arrays = {}
-        for member in archive.infolist()[1:]:
-            with archive.open(member) as file:
-                arrays[member.filename.removesuffix(".npy")] = read_npy(
-                    path, file, member.file_size
-                )
-        return _assembled(head, arrays)
+        members = (member for member in archive.infolist() if member.filename.endswith(".npy"))
+        arrays = {
+            each.filename.removesuffix(".npy"): _array(path, archive, each) for each in members
+        }
+        return _assembled(head | json.loads(archive.read(_BODY)), arrays)

@@ -19,7 +19,7 @@ from ecgwear.report.reviewing import Request, opened
 from ecgwear.review import journal
 from ecgwear.review import sheet as sheets
 from ecgwear.review.journal import Journal, OtherRecording
-from tests.host.review.made_up import ECG, RECORDING, desk, label, sheet
+from tests.host.review.made_up import ECG, RECORDING, desk, label, names, sheet
 from tests.host.review.test_desk import DECISIONS, LONE_V
 
 
@@ -95,6 +95,15 @@ def test_decisions_fit_their_recording_grown_or_rescaled_but_no_other(tmp_path):
             journal.read(path, replace(own, **other))
 
 
+def test_a_long_recordings_sheet_is_mapped(tmp_path, monkeypatch):
+    monkeypatch.setattr(sheets, "_MAPPED_FROM_BYTES", 0)
+    sheets.save(path := tmp_path / "a.sheet", sheet())
+    back = sheets.load(path)
+    assert isinstance(back.digital.samples.base, np.memmap)
+    for part in ("digital", "waves", "peaks"):
+        np.testing.assert_equal(vars(getattr(back, part)), vars(getattr(sheet(), part)))
+
+
 def test_a_sheet_comes_back_whole_and_a_damaged_one_is_refused(tmp_path):
     dating = Dating(datetime(2026, 3, 1, 8, tzinfo=timezone(timedelta(hours=1))), 12.5, 0.3)
     about = replace(sheet().about, dating=dating, symptoms={5: "Étourdi"})
@@ -104,7 +113,7 @@ def test_a_sheet_comes_back_whole_and_a_damaged_one_is_refused(tmp_path):
     for part in ("about", "beats", "waves", "peaks"):
         np.testing.assert_equal(vars(getattr(back, part)), vars(getattr(made, part)))
     np.testing.assert_equal(vars(back.machine.settled), vars(made.machine.settled))
-    assert back.machine.found.alerts == made.machine.found.alerts
+    assert names(back.machine.found) == names(made.machine.found) != []
     for at in np.random.default_rng(0).integers(len(content), size=60):
         path.write_bytes(content[:at] + bytes([content[at] ^ 0x41]) + content[at + 1 :])
         with suppress(sheets.UnusableSheet):

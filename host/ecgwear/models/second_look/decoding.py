@@ -42,8 +42,16 @@ class Decoded:
     paced: Flags
 
     @property
+    def in_rhythm(self) -> Floats:
+        """`classes`, but that no beat is early where there is no rhythm."""
+        classes, atrial = self.classes.copy(), self.rhythms > 0
+        classes[atrial, _N] += classes[atrial, _S]
+        classes[atrial, _S] = 0
+        return classes
+
+    @property
     def labels(self) -> NDArray[np.str_]:
-        return np.array(["N", "S", "V"])[self.classes.argmax(axis=1)]
+        return np.array(["N", "S", "V"])[self.in_rhythm.argmax(axis=1)]
 
 
 def states(log_odds: NDArray[np.floating], switch: float) -> Ints:
@@ -109,8 +117,5 @@ def decode(opinion: Opinion, groups: Groups, votes: Flags) -> Decoded:
     if len(scores) > 1:
         _sustain(scores[1:], np.diff(groups.at[kept]) / RATE_HZ, atrial[1:])
     classes = softmax(scores, axis=1) if len(scores) else scores
-    # No beat is early where there is no rhythm.
-    classes[atrial, _N] += classes[atrial, _S]
-    classes[atrial, _S] = 0
     paced = states(opinion.flag("pacing")[kept, None], _CHANGE_OF_PACING) > 0
     return Decoded(kept, classes, rhythms, paced)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ecgwear.analysis.episodes import SINGLE_BEAT_ALERTS
 from ecgwear.analysis.spans import Spans, spans_of
 from ecgwear.errors import EcgwearError
 from ecgwear.models.arrays import Ints
@@ -17,6 +18,7 @@ from ecgwear.report.reviewing import Review
 from ecgwear.report.wording import ALERT_TITLES
 from ecgwear.web.review.views import Rhythms
 
+_DRAWN_S = 0.2  # in which the page asks for what it must draw anew
 _QUIET_S = 0.4
 _REPORTED_AT_ONCE_S = 3 * 3600
 _RANKS = {name: rank for rank, name in enumerate(ALERT_TITLES)}
@@ -37,7 +39,7 @@ class Summary:
     @classmethod
     def of(cls, outcome: Outcome, revision: int) -> "Summary":
         found, length = outcome.found, outcome.sheet.machine.length
-        alerts = [alert for alert in found.alerts if alert.name not in rhythm.SINGLE_BEAT_ALERTS]
+        alerts = [alert for alert in found.alerts if alert.name not in SINGLE_BEAT_ALERTS]
         alerts.sort(key=lambda alert: _RANKS[alert.name])
         names, spans = [alert.name for alert in alerts], spans_of(alerts, length - 1)
         couplets = np.array(names) == "couplet"  # their alert is for the first beat
@@ -119,6 +121,7 @@ class Follower:
         short = sheet.machine.length <= _REPORTED_AT_ONCE_S * sheet.about.fs
         while True:
             await self._changed.wait()
+            await asyncio.sleep(_DRAWN_S)
             self._changed.clear()
             await self.summary()
             with suppress(TimeoutError):

@@ -1,6 +1,7 @@
 """The review's server: its page, and a WebSocket on which the page asks and decides."""
 
 import asyncio
+import gc
 import json
 import sys
 from collections import Counter
@@ -49,6 +50,7 @@ class ReviewServer(LocalServer):
         await self._listen(files, {"desk": self._socket, "report": self._report})
         self._switch_s = sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_S)
+        gc.freeze()  # or each full collection would stall the page
         self._begin(self._follower.run())
         return self
 
@@ -58,6 +60,7 @@ class ReviewServer(LocalServer):
         await asyncio.gather(*(s.close() for s in self._sockets), *tasks, return_exceptions=True)
         await self._runner.cleanup()
         sys.setswitchinterval(self._switch_s)
+        gc.unfreeze()
         await self._follower.write()
 
     def _begin(self, work: Any) -> None:

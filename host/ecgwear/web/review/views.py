@@ -70,7 +70,7 @@ class Views:
         self.height = max(float(np.median(np.ptp(waves, axis=1))), 1)
 
     def _counts(self, where: Ints) -> Floats:
-        samples = self._sheet.digital.samples.take(where, mode="clip")
+        samples = self._sheet.digital.samples[where.clip(0, self.length - 1)]
         return np.where(
             (samples == INVALID) | (where < 0) | (where >= self.length), np.nan, samples
         )

@@ -7,9 +7,13 @@ export const TONES = { ...COLOURS, X: COLOURS.Q, blue: "#1d5c96", rule: "#dde2e7
 /** Clear the canvas at its present size. */
 export function blank(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas, ctx = canvas.getContext("2d");
-  Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
-  ctx.scale(devicePixelRatio, devicePixelRatio);
-  ctx.lineJoin = "round";
+  const [wide, high] = [width, height].map((size) => Math.round(size * devicePixelRatio));
+  // Setting a size lays the page out anew.
+  if (canvas.width !== wide || canvas.height !== high) Object.assign(canvas, { width: wide, height: high });
+  ctx.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+  ctx.clearRect(0, 0, width, height);
+  ctx.globalAlpha = 1;
+  ctx.lineJoin = "bevel";
   return { ctx, width, height };
 }
 

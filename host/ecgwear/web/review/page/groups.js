@@ -15,6 +15,16 @@ function overlay(canvas, waves, label, { usual, height: usualHeight }, withUsual
   for (const wave of waves) line(ctx, wave, x, y, TONES[label], withUsual ? 1.3 : 1);
 }
 
+function describe(card, { counts, shape, early, done, machine }, chosen) {
+  const labels = [...LABELS].map((label, n) => [label, counts[n]]).filter(([, own]) => own).sort((a, b) => b[1] - a[1]);
+  card.ariaCurrent = chosen;
+  if (card.counts !== counts.join()) {
+    card.firstChild.replaceChildren(...labels.map(([label, own]) => make("b", { className: label }, `${number(own)} ${label === "X" ? "artefact" : label}`)));
+  }
+  card.counts = counts.join();
+  put(card.lastChild, `${done ? "✓ " : ""}${machine === "X" ? "Taken for noise" : shape ? `Shape ${shape}` : "Rare shapes"}${early ? ", early" : ""}`);
+}
+
 export class Groups {
   /** `number` is the gallery's chosen group. `shown` is the one on view, which may be the question. */
   constructor(app) {
@@ -60,10 +70,11 @@ export class Groups {
   draw() {
     const { app, shown } = this, { facts } = app, tiles = shown?.tiles ?? [], grid = element("beats");
     grid.className = tiles.length <= 6 ? "few" : tiles.length <= 12 ? "some" : "";
-    grid.replaceChildren(...tiles.map(({ sample }) => make("canvas", {
-      title: app.times.at(sample), role: "button", ariaLabel: `The beat at ${app.times.at(sample)}`, ariaCurrent: sample === app.beat,
-      onclick: () => app.act("tile", sample),
-    })));
+    while (grid.children.length < tiles.length) grid.append(make("canvas", { role: "button" }));
+    while (grid.children.length > tiles.length) grid.lastChild.remove();
+    tiles.forEach(({ sample }, n) => Object.assign(grid.children[n], {
+      title: app.times.at(sample), ariaLabel: `The beat at ${app.times.at(sample)}`, ariaCurrent: sample === app.beat, onclick: () => app.act("tile", sample),
+    }));
     const at = (seconds) => Math.round((seconds * facts.fs) / facts.step), middle = at(facts.tile_s[0]);
     const complexes = tiles.map(({ wave }) => wave.slice(middle - at(facts.overlay_s[0]), middle + at(facts.overlay_s[1]) + 1));
     tiles.forEach((tile, n) => this.#tile(grid.children[n], tile, middle));
@@ -95,16 +106,15 @@ export class Groups {
   async #gallery() {
     const { app } = this, { groups } = app.state, gallery = element("gallery");
     const key = groups.map((group) => `${group.number} ${sum(group.counts)}`).join();
-    if (key !== this.cardsKey) [this.cards, this.cardsKey] = [await app.link.ask("cards"), key];
-    gallery.replaceChildren(...groups.map(({ number: own, counts, shape, early, done, machine }) => make(
-      "button",
-      { ariaCurrent: own === this.number, onclick: () => app.act("group", own) },
-      make("span", {}, ...[...LABELS].filter((_, n) => counts[n]).sort((a, b) => counts[LABELS.indexOf(b)] - counts[LABELS.indexOf(a)])
-        .map((label) => make("b", { className: label }, `${number(counts[LABELS.indexOf(label)])} ${label === "X" ? "artefact" : label}`))),
-      make("canvas"),
-      make("small", {}, `${done ? "✓ " : ""}${machine === "X" ? "Taken for noise" : shape ? `Shape ${shape}` : "Rare shapes"}${early ? ", early" : ""}`),
-    )));
-    groups.forEach((group, n) => overlay(gallery.children[n].children[1], this.cards[group.number] ?? [], commonest(group.counts), app.facts, false));
+    if (key !== this.cardsKey) {
+      [this.cards, this.cardsKey] = [await app.link.ask("cards"), key];
+      gallery.replaceChildren(...groups.map(({ number: own }) => make("button", { onclick: () => app.act("group", own) }, make("span"), make("canvas"), make("small"))));
+    }
+    groups.forEach((group, n) => describe(gallery.children[n], group, group.number === this.number));
+    groups.forEach(({ number: own, counts }, n) => {
+      const canvas = gallery.children[n].children[1], label = commonest(counts);
+      if (canvas.className !== label) overlay(canvas, this.cards[own] ?? [], (canvas.className = label), app.facts, false);
+    });
     gallery.querySelector("[aria-current=true]")?.scrollIntoView({ block: "nearest" });
   }
 }
