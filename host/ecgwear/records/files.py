@@ -83,6 +83,14 @@ def write_in_place(path: Path, content: bytes) -> None:
         file.truncate(len(content))
 
 
+def is_replaceable(path: Path, sign: str) -> bool:
+    """Whether a file has `sign` near its start, as those of our own do; or is empty or absent."""
+    if not path.is_file():
+        return True
+    with path.open("rb") as file:
+        return not (head := file.read(1024)) or sign.encode() in head
+
+
 def refuse_overwrite(path: Path, force: bool) -> None:
     if path.exists() and not force:
         raise EcgwearError(f"{path} exists. Choose another place, or give --force to replace it.")

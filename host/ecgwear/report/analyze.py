@@ -22,7 +22,7 @@ from ecgwear.models.store import SHIPPED
 from ecgwear.protocol.findings import Detection
 from ecgwear.records import board_findings, finding_files, suffixes
 from ecgwear.records.capture_writer import Captured
-from ecgwear.records.files import write_atomic
+from ecgwear.records.files import is_replaceable, write_atomic
 from ecgwear.records.joining import read_joined
 from ecgwear.records.reader import locate, read_dated
 from ecgwear.records.recording import Recording, digitize
@@ -35,7 +35,7 @@ from ecgwear.review.corrected import Machine
 from ecgwear.review.desk import Desk
 from ecgwear.review.journal import OtherRecording
 from ecgwear.review.journal import read as read_decisions
-from ecgwear.review.sheet import Sheet, Source, save
+from ecgwear.review.sheet import HEAD, Sheet, Source, save
 
 _SUFFIXES = (*suffixes.ALL, suffixes.SHEET, "json", "html")
 
@@ -123,22 +123,27 @@ def analyze_recording(
     folder: Path,
     *,
     source: Source | None = None,
-    usual_folder: Path | None = None,
+    here: Path = Path(),
     progress: Progress = _quietly,
 ) -> dict[str, Any]:
     """Write NAME.html, NAME.json and each stage's files into `folder`. Returns the JSON's content.
 
-    The report follows a review's decisions, if there are any there or in its `usual_folder`.
+    The report follows a review's decisions, if there are any there or in their usual folder.
+    `here` is the user's working folder.
     """
     name = recording.name
     sheet, monitor = examine(recording, source, progress)
     progress("Writing the report", 0.85)
-    _write_boards(recording, folder, Path(source.path) if source else None, sheet.board, monitor)
+    path = Path(source.path) if source else None
+    desk = _reviewed(sheet, folders.decisions_file(name, folder, path, here))
+    _write_boards(recording, folder, path, sheet.board, monitor)
     write_delineation(sheet.waves, folder, name)
     write_peaks(sheet.peaks, folder, name)
     finding_files.write_look(sheet.machine.found, folder, name, comments(recording.symptoms))
-    save(folder / f"{name}.{suffixes.SHEET}", sheet)
-    desk = _reviewed(sheet, folders.decisions_file(name, folder, usual_folder))
+    if is_replaceable(file := folder / f"{name}.{suffixes.SHEET}", HEAD):
+        save(file, sheet)
+    else:
+        warn(f"{file} is not from ecgwear, and is kept. To review {name}, give another --out.")
     outcome = Outcome.of(sheet, desk)
     if desk:
         outcome.write_annotations(folder)
@@ -163,8 +168,7 @@ def journal(
         return [folder / f"{item.name}.{suffix}" for suffix in _SUFFIXES]
 
     def decisions(item: Item) -> list[Path]:
-        usual = folders.usual_folder(Path(item.record))
-        return [folders.decisions_file(item.name, folder, usual)]
+        return [folders.decisions_file(item.name, folder, Path(item.record))]
 
     return Journal(folder / ".analyzed", settings, resume, outputs, decisions)
 
@@ -178,17 +182,11 @@ def analyze_item(
     here: Path = Path(),
     progress: Progress = _quietly,
 ) -> dict[str, Any]:
-    """A batch's job. Returns the numbers without their long lists, but with episodes counted.
-
-    `here` is the user's working folder.
-    """
+    """A batch's job. Returns the numbers without their long lists, but with episodes counted."""
     progress("Reading", 0)
-    source = Source.of(path := locate(item.record), lead, fs, start)
+    source = Source.of(locate(item.record), lead, fs, start)
     recording = replace(read_dated(item.record, lead, fs, start), name=item.name)
-    usual = folders.usual_folder(path, here)
-    numbers = analyze_recording(
-        recording, folder, source=source, usual_folder=usual, progress=progress
-    )
+    numbers = analyze_recording(recording, folder, source=source, here=here, progress=progress)
     return _brief(numbers, folder)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ecgwear.errors import EcgwearError
 from ecgwear.records import places, suffixes
+from ecgwear.records.files import is_replaceable
 from ecgwear.records.folder_lock import holding
 from ecgwear.report import markup, study
 from ecgwear.review import folders, journal, sheet
@@ -47,29 +48,26 @@ def place_of(request: Request) -> Place:
         if request.lead or request.fs or request.start:
             raise EcgwearError("A sheet is already analysed. Give --lead, --fs or --start there.")
         folder, source = out or given.parent, sheet.source_of(given)
-        usual = folders.usual_folder(Path(source.path)) if source else None
-        return Place(None, given, folders.decisions_file(given.stem, folder, usual), folder)
+        analysed = Path(source.path) if source else None
+        return Place(None, given, folders.decisions_file(given.stem, folder, analysed), folder)
     if not (record := places.find(request.record)):
         from ecgwear.records.reader import locate
 
         record = locate(request.record)
-    name, usual = places.name_of(record), folders.usual_folder(record)
-    decisions = folders.decisions_file(name, folder := out or usual, usual)
+    name, folder = places.name_of(record), out or folders.usual_folder(record)
+    decisions = folders.decisions_file(name, folder, record)
     return Place(record.absolute(), folder / f"{name}.{suffixes.SHEET}", decisions, folder)
 
 
 def _refuse_replacing(place: Place) -> None:
-    for suffix, sign in (
-        _OURS | {suffixes.REVIEW: "" if place.decisions.exists() else None}
-    ).items():
-        path = place.folder / f"{place.sheet.stem}.{suffix}"
-        if path.is_file() and path.stat().st_size:
-            with path.open("rb") as file:
-                if sign is None or sign.encode() not in file.read(1024):
-                    raise EcgwearError(
-                        f"{path} is not from this review, and would be replaced. Move it away, or "
-                        "give another --out."
-                    )
+    # Annotations bear no sign, so they are ours only beside decisions.
+    signs = _OURS | {suffixes.REVIEW: "" if place.decisions.exists() else journal.FORMAT}
+    for suffix, sign in signs.items():
+        if not is_replaceable(path := place.folder / f"{place.sheet.stem}.{suffix}", sign):
+            raise EcgwearError(
+                f"{path} is not from this review, and would be replaced. Move it away, or give "
+                "another --out."
+            )
 
 
 def sheet_of(request: Request, place: Place, progress: Callable[[str, float], None]) -> Sheet:
@@ -93,7 +91,8 @@ def sheet_of(request: Request, place: Place, progress: Callable[[str, float], No
     began = datetime.fromisoformat(source.start) if source.start else None
     recording = read_dated(place.record, source.lead, source.fs, began)
     made, _ = examine(replace(recording, name=place.sheet.stem), source, progress)
-    desk_of(made, place)  # the sheet that the decisions were made on stays, if this is another
+    if place.decisions.parent == place.folder:
+        desk_of(made, place)  # the sheet that they were made on stays, if this is another
     sheet.save(place.sheet, made)
     return made
 
@@ -136,8 +135,12 @@ def opened(request: Request, progress: Callable[[str, float], None]) -> Iterator
     """No other process can add to its decisions meanwhile."""
     place = place_of(request)
     _refuse_replacing(place)
+    kept = sheet_of(request, place, progress)
+    try:
+        if place.decisions.parent != place.folder:
+            journal.read(place.decisions, kept.subject)
+    except OtherRecording:
+        place = replace(place, decisions=folders.decisions_file(place.sheet.stem, place.folder))
     refusal = f"{place.sheet.stem} is open in another `ecgwear review`. Use its page, or stop it."
     with holding(place.decisions.with_name(f".{place.decisions.name}.lock"), refusal):
-        kept = sheet_of(request, place, progress)
-        desk = desk_of(kept, place)
-        yield Review(place, kept, desk, Journal(place.decisions, kept.subject))
+        yield Review(place, kept, desk_of(kept, place), Journal(place.decisions, kept.subject))

@@ -43,8 +43,8 @@ Codes = NDArray[np.int8]
 @dataclass(frozen=True)
 class Candidates:
     """An entry for each. `odds` are the log probabilities of N, S, V and X. `cells` are small sets
-    of like beats, and `groups` are the larger ones of the gallery. A `grave` beat is in a fast
-    ventricular run."""
+    of like beats, and `groups` are the larger ones of the gallery. A `grave` one is a beat of
+    a fast ventricular run, or artefact in a pause or in fibrillation."""
 
     samples: Ints
     labels: Codes
@@ -195,9 +195,10 @@ def candidates(look: Look) -> Candidates:
     traits *= np.repeat(_SCALES, [each.stop - each.start for each in TRAITS.values()])
     grave = np.zeros(len(rows), bool)
     for alert in found.alerts:
-        if (alert.name, alert.priority) == ("ventricular_run", "high"):
+        if alert.priority == "high":
             stop = samples[-1] if alert.end is None else alert.end
-            grave[slice(*np.searchsorted(samples, [alert.onset, stop + 1]))] = True
+            rows_in = slice(*np.searchsorted(samples, [alert.onset, stop + 1]))
+            grave[rows_in] |= labels[rows_in] == (V if alert.name == "ventricular_run" else X)
     return Candidates(
         samples,
         labels,
@@ -205,5 +206,5 @@ def candidates(look: Look) -> Candidates:
         traits.astype(np.float16),
         _cells(traits, labels, odds),
         _groups(labels, weighed.survey.groups.number[rows], early),
-        grave & (labels == V),
+        grave,
     )

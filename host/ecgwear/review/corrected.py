@@ -8,11 +8,11 @@ import numpy as np
 from ecgwear.analysis.hindsight import Settled, with_alerts
 from ecgwear.analysis.second_look import Analysis, Look, judged
 from ecgwear.analysis.spans import merge, overlapping, spans_of
-from ecgwear.analysis.verdict import CARRIED_OVER, UNPROVEN
+from ecgwear.analysis.verdict import CARRIED_OVER, UNPROVEN, is_doubtful
 from ecgwear.models.arrays import Ints, nearest
 from ecgwear.protocol.findings import Alert, Detection, Unreadable
 from ecgwear.review.candidates import LABELS, V, X
-from ecgwear.review.decisions import NOISE, Decision
+from ecgwear.review.decisions import NAMES, NOISE, Decision
 from ecgwear.review.desk import RUN_LABELS, Labelled
 
 _VF, _AF, _FLUTTER = "ventricular_fibrillation", "atrial_fibrillation", "atrial_flutter"
@@ -35,8 +35,26 @@ class Machine:
         return cls(look.analysis, look.settled, grave, length)
 
 
-def touches(alert: Alert, span: Ints) -> bool:
-    return bool(alert.onset <= span[1] and (alert.end is None or alert.end >= span[0]))
+def meets(onset: int, end: int | None, span: Ints) -> bool:
+    """Episodes that only share a beat, as two pauses may, do not."""
+    stop = np.inf if end is None else end
+    shared = min(stop, span[1]) - max(onset, span[0])
+    return bool(shared > 0 or (shared == 0 and (stop == onset or span[0] == span[1])))
+
+
+def _left(alerts: list[Alert], ruling: Decision) -> list[Alert]:
+    """Without what it rejects or renames, and what lies mostly in noise."""
+    span = ruling.samples
+
+    def is_gone(alert: Alert) -> bool:
+        if (
+            ruling.label == NOISE
+            and span[0] <= (alert.onset + (alert.end or span[1])) / 2 <= span[1]
+        ):
+            return 2 * (span[1] - span[0]) >= (alert.end or span[1]) - alert.onset
+        return alert.name == ruling.was != ruling.label and meets(alert.onset, alert.end, span)
+
+    return [alert for alert in alerts if not is_gone(alert)]
 
 
 def _settled(own: Settled, beats: Labelled) -> Settled:
@@ -56,13 +74,17 @@ def _settled(own: Settled, beats: Labelled) -> Settled:
     )
 
 
-def _upheld(alert: Alert, beats: Labelled) -> bool:
-    """Unless a person gave most of a run's beats another label."""
-    if alert.name != "ventricular_run":
+def _upheld(alert: Alert, beats: Labelled, own: Settled) -> bool:
+    """Unless a person took most of a run's beats for something else. Agreeing with the second look
+    about a large group is not that."""
+    if alert.name != "ventricular_run" or not len(own.samples):
         return True
     end = np.inf if alert.end is None else alert.end + 1
-    own = beats.only(slice(*np.searchsorted(beats.samples, [alert.onset, end])))
-    return bool(2 * (own.by_person & (own.labels != V)).sum() <= len(own.samples))
+    run = beats.only(slice(*np.searchsorted(beats.samples, [alert.onset, end])))
+    was_v = (
+        own.labels[np.searchsorted(own.samples, run.samples).clip(max=len(own.samples) - 1)] == "V"
+    )
+    return bool(2 * (run.by_person & (run.in_view | was_v) & (run.labels != V)).sum() <= len(was_v))
 
 
 def _with_noise(unreadable: list[Unreadable], spans: list[Ints], length: int) -> list[Unreadable]:
@@ -84,30 +106,34 @@ def _named(ruling: Decision, found: Detection) -> Alert:
 
 
 def _ruled(found: Detection, machine: Machine, rulings: Sequence[Decision]) -> list[Alert]:
+    """Most episodes have already followed the beats, or the board's alerts. Here are the rest."""
     flutter = [ruling.samples for ruling in rulings if ruling.label == _FLUTTER]
     alerts = [
         alert
         for alert in found.alerts
         if alert.name not in UNPROVEN
-        or (alert.name == _FLUTTER and any(touches(alert, span) for span in flutter))
+        or (alert.name == _FLUTTER and any(meets(alert.onset, alert.end, s) for s in flutter))
     ]
-    alerts += [alert for alert in machine.found.alerts if alert.name in CARRIED_OVER]
+    others = [alert for alert in machine.found.alerts if alert.name in CARRIED_OVER]
+    if not any({_AF, _FLUTTER} & {ruling.was, ruling.label} for ruling in rulings):
+        others += filter(is_doubtful, machine.found.alerts)
     for ruling in rulings:
         was, now, span = ruling.was, ruling.label, ruling.samples
-        # Where the beats carry an episode, it has already followed them.
-        if now != was and was not in (*RUN_LABELS, _AF, _FLUTTER, "pacing"):
-            alerts = [a for a in alerts if not (a.name == was and touches(a, span))]
-        beats = np.diff(np.searchsorted(found.beats, span + np.array([0, 1])))[0]
-        unborne = now == "pause" or (now == "ventricular_run" and was == _VF and beats < 3)
-        if unborne and not any(a.name == now and touches(a, span) for a in alerts):
-            alerts.append(_named(ruling, found))
-    return sorted(alerts, key=lambda alert: alert.onset)
+        others = _left(others, ruling)
+        if was and was not in (*RUN_LABELS, *NAMES):
+            alerts = _left(alerts, ruling)
+        without_beats = now == "pause" or (now == "ventricular_run" and was in (_VF, "pause"))
+        if without_beats and not any(
+            each.name == now and meets(each.onset, each.end, span) for each in (*alerts, *others)
+        ):
+            others.append(_named(ruling, found))
+    return sorted([*alerts, *others], key=lambda alert: alert.onset)
 
 
 def _unchanged(machine: Machine, settled: Settled, rulings: Sequence[Decision]) -> bool:
     own = machine.settled
     same = np.array_equal(own.samples, settled.samples) and (own.labels == settled.labels).all()
-    doubted = any(a.name == _AF and a.priority == "low" for a in machine.found.alerts)
+    doubted = any(map(is_doubtful, machine.found.alerts))
     return bool(same) and all(r.was == r.label and not (doubted and r.was == _AF) for r in rulings)
 
 
@@ -115,11 +141,12 @@ def corrected(machine: Machine, labelled: Labelled, rulings: Sequence[Decision])
     own, length = machine.found, machine.length
     beats = labelled.only((labelled.labels != X) & (labelled.samples < length))
     settled = _settled(machine.settled, beats)
-    if _unchanged(machine, settled, rulings):
+    grave = [alert for alert in machine.grave if _upheld(alert, labelled, machine.settled)]
+    if len(grave) == len(machine.grave) and _unchanged(machine, settled, rulings):
         return own
-    if not any(alert.name == _AF and alert.priority != "low" for alert in own.alerts):
-        settled.rhythms[settled.rhythms == _AF] = ""  # it was only thought possible
-    grave, noise = [alert for alert in machine.grave if _upheld(alert, labelled)], []
+    if any(map(is_doubtful, own.alerts)):
+        settled.rhythms[settled.rhythms == _AF] = ""  # its alert is carried over as it is
+    noise = []
     for ruling in rulings:
         was, now, span = ruling.was, ruling.label, ruling.samples.clip(0, length)
         during = slice(*np.searchsorted(settled.samples, span + np.array([0, 1])))
@@ -129,8 +156,7 @@ def corrected(machine: Machine, labelled: Labelled, rulings: Sequence[Decision])
         if "pacing" in (was, now):
             settled.paced[during] = now == "pacing"
         if now != was:
-            grave = [alert for alert in grave if not (alert.name == was and touches(alert, span))]
-            grave += [_named(ruling, own)] * (now == _VF)
+            grave = _left(grave, ruling) + [_named(ruling, own)] * (now == _VF)
             # No beats are known there, and yet the heart did not stop.
             if now == NOISE or (was in (_VF, "pause") and now not in (_VF, "pause")):
                 noise.append(span + np.array([1, 0] if was == "pause" else [0, 1]))

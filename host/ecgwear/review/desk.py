@@ -38,14 +38,16 @@ class Question:
 
 @dataclass(frozen=True)
 class Labelled:
-    """Every beat and artefact, in order. `by_person` is whether a decision was about it."""
+    """Every beat and artefact, in order. `by_person` is whether a decision was about it, and
+    `in_view` whether that was about it alone, or about few enough to see each."""
 
     samples: Ints
     labels: Codes
     by_person: Flags
+    in_view: Flags
 
     def only(self, rows: Flags | Ints | slice) -> "Labelled":
-        return Labelled(self.samples[rows], self.labels[rows], self.by_person[rows])
+        return Labelled(*(array[rows] for array in vars(self).values()))
 
 
 def shown(rows: Ints, page: int = 0) -> Ints:
@@ -74,7 +76,7 @@ class Desk:
     def _replay(self) -> None:
         count = len(self.beats.samples)
         self._pinned = np.full(count, _UNSET, np.int8)
-        self.alone, self._skipped = np.zeros(count, bool), np.zeros(count, bool)
+        self.in_view, self._skipped = np.zeros(count, bool), np.zeros(count, bool)
         self.groups, self._parts = self.beats.groups, self.beats.cells
         self._added: dict[int, int] = {}
         self.rulings: list[Decision] = []
@@ -134,7 +136,7 @@ class Desk:
         rows, known = self._rows(samples)
         if decision.kind == "label":
             self._pinned[rows] = label = LABELS.index(decision.label)
-            self.alone[rows] = len(samples) == 1 and not decision.asked
+            self.in_view[rows] = not decision.asked and len(samples) <= max(decision.seen, 1)
             for sample in samples[~known].tolist():
                 if label != X or sample in self._added:
                     self._added[sample] = label
@@ -172,7 +174,8 @@ class Desk:
         whole = ruling.label and ruling.was not in ("bigeminy", "trigeminy")
         concerned = [N, S, V, Q, now] if whole or was is None else [was]
         span = slice(*np.searchsorted(self.beats.samples, [onset, end + 1]))
-        self._pinned[span][np.isin(self.labels[span], concerned)] = now
+        ruled = np.isin(self.labels[span], concerned)
+        self._pinned[span][ruled], self.in_view[span][ruled] = now, True
         for sample, label in self._added.items():
             if onset <= sample <= end and label in concerned:
                 self._added[sample] = now
@@ -183,13 +186,13 @@ class Desk:
 
     @cached_property
     def labels(self) -> Codes:
-        """By candidate. No fast ventricular run is undone by an answer about other beats."""
+        """By candidate. No grave episode is undone by an answer about other beats."""
         machine, odds = self.beats.labels, self._odds
         labels = odds.argmax(axis=1).astype(np.int8)
         unsure = np.flatnonzero(machine == Q)
         lead, before = (np.diff(np.sort(o[unsure]))[:, -1] for o in (odds, self.beats.odds))
         labels[unsure[lead < np.maximum(before + 1, _SURE_ODDS)]] = Q
-        labels[self.beats.grave] = V
+        labels[self.beats.grave] = machine[self.beats.grave]
         return np.where(self._pinned == _UNSET, labels, self._pinned)
 
     @property
@@ -199,7 +202,7 @@ class Desk:
 
     @cached_property
     def labelled(self) -> Labelled:
-        own = Labelled(self.beats.samples, self.labels, self.by_person)
+        own = Labelled(self.beats.samples, self.labels, self.by_person, self.in_view.copy())
         if not self._added:
             return own
         own, added = own.only(self.labels != GONE), np.array(sorted(self._added.items()))
@@ -207,7 +210,7 @@ class Desk:
         return Labelled(
             np.insert(own.samples, places, added[:, 0]),
             np.insert(own.labels, places, added[:, 1].astype(np.int8)),
-            np.insert(own.by_person, places, True),
+            *(np.insert(flags, places, True) for flags in (own.by_person, own.in_view)),
         )
 
     def doubt(self) -> Floats:

@@ -126,18 +126,25 @@ def read(path: Path, subject: Subject) -> list[Decision]:
     if heading.get("format") != FORMAT:
         raise EcgwearError(f"{path} holds no review's decisions. Move it away, or give --out.")
     if heading.get("version") != VERSION:
-        raise EcgwearError(f"{path} is of a later version than this ecgwear reads. Upgrade it.")
+        raise EcgwearError(
+            f"{path} is not of version {VERSION}, which this reads. Upgrade ecgwear."
+        )
     decisions = []
     try:
-        if not _fits(heading, subject):
-            raise OtherRecording(
-                f"{path} was made on another recording, lead or rate than this {subject.name}."
-            )
+        fits = _fits(heading, subject)
         for number, entry in entries:  # noqa: B007
             decisions.append(_decision(entry))
     except (KeyError, OverflowError, TypeError, ValueError) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        causes = {
+            KeyError: f"it lacks {error}",
+            TypeError: "a field is missing, or of the wrong type",
+        }
+        cause = causes.get(type(error), error)
         raise _damaged(path, number, cause) from error
+    if decisions and not fits:
+        raise OtherRecording(
+            f"{path} was made on another recording, lead or rate than this {subject.name}."
+        )
     return decisions
 
 
@@ -146,7 +153,7 @@ class Journal:
 
     def __init__(self, path: Path, subject: Subject) -> None:
         self.path = path
-        if not path.exists():
+        if not path.exists() or len(path.read_bytes().strip().splitlines()) == 1:
             write_atomic(path, json.dumps(_heading(subject)) + "\n")
         whole = _whole_lines(content := path.read_bytes())
         if content[len(whole) :].strip():

@@ -30,6 +30,8 @@ def in_words(result: dict[str, Any]) -> dict[str, Any]:
         if (why := result[name]["why_not"])
     ]
     file = result["file"]
+    if file and not result["monitor"]["exported"]:
+        remarks.append("So the file changes nothing unless the board is set to detector=plain.")
     return {
         "checked": f"Checked from {result['checked_from']} to the end, which was not trained on, "
         f"against the review's labels: {beats}.",

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -80,12 +82,45 @@ def test_rejected_flutter_leaves_no_pause_and_renamed_it_stays_grave():
     assert not {VF, "pause"} & set(names(found_after(ruling(span, VF, ""), of=own)))
     renamed = found_after(ruling(span, VF, VT), of=own).alerts
     assert any((a.name, a.onset, a.priority) == (VT, span[0], "high") for a in renamed)
+    assert VF in names(
+        found_after(ruling(span, VF, ""), ruling(np.add(span, [300, -300]), "", VF), of=own)
+    )
+    for rulings in ([(VF, VT), (VT, "")], [("", NOISE)]):
+        left = found_after(*(ruling(span, *each) for each in rulings), of=own).alerts
+        assert not [a for a in left if a.priority == "high" and a.onset < span[1]]
 
 
-def test_a_strips_possible_fibrillation_is_not_lost_to_a_relabelled_beat():
+def test_a_strips_fibrillation_is_not_lost_to_a_relabelled_beat():
     own = sheet_of(synthetic.ecg("F" * 38, seed=4).signal)
-    assert own.machine.found.verdict == AF
     assert found_after(label(own.beats.samples[3], "V"), of=own).verdict == AF
+    alerts = [replace(a, priority="low") for a in own.machine.found.alerts]
+    found = replace(own.machine.found, alerts=alerts, verdict="other")
+    own = replace(own, machine=replace(own.machine, found=found))
+    possible = found_after(label(own.beats.samples[3], "V"), of=own)
+    assert "possible" in " ".join(possible.reasons) and AF not in possible.not_detected
+    assert found_after(ruling(span_of(own, AF), AF, AF), of=own).verdict == AF
+
+
+def test_rejecting_a_pause_leaves_the_next_which_shares_a_beat():
+    signal = RECORDING.signal.copy()
+    for first, last in ((3, 7), (9, 13)):
+        signal[ECG.beats[first] - 60 : ECG.beats[last] + 100] *= 0.02
+    own = sheet_of(signal)
+    first, second = ((a.onset, a.end) for a in own.machine.found.alerts if a.name == "pause")
+    left = found_after(ruling(first, "pause", ""), of=own).alerts
+    assert [(a.onset, a.end) for a in left if a.name == "pause"] == [second]
+
+
+def test_the_boards_run_outlasts_agreement_with_a_large_group():
+    machine = sheet().machine
+    assert [alert.name for alert in machine.grave] == [VT]
+    labels = np.where(machine.settled.labels == "V", "S", machine.settled.labels)
+    own = replace(
+        sheet(), machine=replace(machine, settled=replace(machine.settled, labels=labels))
+    )
+    early = ECG.beats[ECG.labels != "N"]
+    assert VT in names(found_after(label(early, "S", seen=9), label(ECG.beats[3], "S"), of=own))
+    assert VT not in names(found_after(label(RUN, "S", seen=5), of=own))
 
 
 def test_a_recording_without_beats_can_be_given_some():

@@ -78,7 +78,7 @@ def test_damage_is_named_by_its_line_and_a_torn_end_is_told(tmp_path):
     path.write_bytes(content[:-9])
     with pytest.warns(EcgwearWarning, match="cut short"):
         Journal(path, sheet().subject)
-    for old, new, cause in [(b'"S"', b'"S', "Line 2 of"), (b'n": 1', b'n": 2', "later version")]:
+    for old, new, cause in [(b'"S"', b'"S', "Line 2 of"), (b'n": 1', b'n": 2', "not of version 1")]:
         path.write_bytes(content.replace(old, new, 1))
         with pytest.raises(EcgwearError, match=cause):
             journal.read(path, sheet().subject)
@@ -172,7 +172,15 @@ def test_another_recording_of_that_name_gets_none_of_its_decisions(cli, record):
     assert "another recording" in cli("review", record).err
     ran = cli("analyze", record, "--out", record.parent / "out")
     assert ran.code == 0 and "leaves its decisions out" in ran.err
+    assert review(record, out=record.parent / "new").desk.extent()["decisions"] == 0
     assert kept.read_bytes() == content
+
+
+def test_a_batch_that_renames_a_record_still_finds_its_review(cli, record):
+    review(record, label(LONE_V, "S"))
+    write_wfdb(other := record.parent / "other" / "made", RECORDING)
+    ran = cli("analyze", record, other, "--out", record.parent / "out", "--jobs", 1, "--json")
+    assert [bool(each["review"]) for each in json.loads(ran.out)["records"].values()] == [1, 0]
 
 
 @pytest.mark.parametrize("suffix", ["json", "html", "review", "sheet", "decisions.jsonl"])

@@ -38,8 +38,8 @@ def _on_group(desk: Desk, request: Request) -> Decision:
         return Decision(kind, desk.beats.samples[rows], asked=asked)
     if request.get("keep"):
         rows = rows[desk.labels[rows] == LABELS.index(request["label"])]
-    # A beat that was labelled on its own keeps that label.
-    rows = rows if desk.alone[rows].all() else rows[~desk.alone[rows]]
+    # A beat that was labelled on its own, or by an episode, keeps that label.
+    rows = rows if desk.in_view[rows].all() else rows[~desk.in_view[rows]]
     seen = min(int(request["seen"]), len(rows))
     return Decision("label", desk.beats.samples[rows], request["label"], asked=asked, seen=seen)
 
@@ -72,6 +72,10 @@ def decision(desk: Desk, views: Views, request: Request) -> Decision:
         return _on_group(desk, request)
     first, last = (int(np.clip(int(request[end]), 0, views.length - 1)) for end in ("from", "to"))
     if kind == "episode":
+        if request["label"] == "pause" != request["was"]:
+            reach = round(2 * SAME_BEAT_S * views.fs)
+            if (desk.labelled.labels[_beats(desk, first + reach, last - reach)] != X).any():
+                raise EcgwearError("A pause has no beats. Label those in it as artefact first.")
         return Decision(kind, np.array([first, last]), str(request["label"]), str(request["was"]))
     if kind == "add":
         _check_free(desk, views, sample := views.peak(first, last))

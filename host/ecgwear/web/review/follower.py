@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +9,12 @@ import numpy as np
 
 from ecgwear.analysis.episodes import SINGLE_BEAT_ALERTS
 from ecgwear.analysis.spans import Spans, spans_of
-from ecgwear.errors import EcgwearError
 from ecgwear.models.arrays import Ints
 from ecgwear.report import rhythm
 from ecgwear.report.outcome import Outcome
 from ecgwear.report.reviewing import Review
 from ecgwear.report.wording import ALERT_TITLES
+from ecgwear.review.corrected import meets
 from ecgwear.web.review.views import Rhythms
 
 _DRAWN_S = 0.2  # in which the page asks for what it must draw anew
@@ -52,7 +51,7 @@ class Summary:
             "mean_bpm": rhythm.mean_bpm(measured.rr_ms),
             "sdnn_ms": rhythm.variability(measured)["sdnn_ms"],
             "af_s": float(np.diff(rhythms.atrial_fibrillation).sum() / found.fs),
-            "episodes": len(names),
+            "grave": sum(alert.priority == "high" for alert in alerts),
         }
         return cls(outcome, revision, names, spans, beats, rhythms, figures)
 
@@ -61,7 +60,7 @@ class Summary:
         for row in rows.tolist():
             name, (onset, end) = self.names[row], self.spans[row].tolist()
             accepted = any(
-                ruling.label == name and ruling.samples[0] <= end and ruling.samples[1] >= onset
+                ruling.label == name and meets(onset, end, ruling.samples)
                 for ruling in self.outcome.rulings
             )
             own = {"index": row, "name": name, "from": onset, "to": end}
@@ -123,11 +122,10 @@ class Follower:
             await self._changed.wait()
             await asyncio.sleep(_DRAWN_S)
             self._changed.clear()
-            await self.summary()
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._changed.wait(), _QUIET_S)
-                continue
             try:
-                await self.write(short)
-            except (EcgwearError, OSError) as error:
+                await self.summary()
+                await asyncio.sleep(_QUIET_S)
+                if not self._changed.is_set():
+                    await self.write(short)
+            except Exception as error:  # whatever it is, the reviewer must hear of it
                 await self._tell(f"The decisions are saved, but not their results: {error}")

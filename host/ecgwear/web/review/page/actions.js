@@ -3,7 +3,7 @@
 import { element } from "./static/panels.js";
 import { teach } from "./teach.js";
 
-const RENAMED = { V: "ventricular_run", S: "supraventricular_run", X: "noise", N: "" };
+const RENAMED = { V: "ventricular_run", S: "supraventricular_run", X: "noise" };
 const NUDGE_S = 0.02, BLANKING_S = 0.22, REACH_S = 0.08;
 
 export function actions(app) {
@@ -16,7 +16,10 @@ export function actions(app) {
 
   async function label(wanted, keep = false) {
     const { subject, beat, span } = app;
-    if (subject === "episode") return rule(RENAMED[wanted]);
+    if (subject === "episode") {
+      if (wanted === "N") throw new Error("To label an episode's beats, drag the calipers over them. R rejects it.");
+      return rule(RENAMED[wanted]);
+    }
     if (subject === "group") {
       await app.decide({ do: "label", label: wanted, keep, ...groups.request });
       groups.step(groups.asking ? 0 : 1);

@@ -28,7 +28,7 @@ export function showSubject(app) {
     group: () => [groups.title, [
       ...LABELLING, ["keep", "Enter", `Keep ${LABEL_NAMES[groups.label]}`], ["split", "X", "Split"], ...(groups.asking ? [["skip", "K", "Skip"]] : []),
     ]],
-    episode: () => [`${facts.titles[episodes.chosen.name]} at ${times.at(episodes.chosen.from)}`, [["keep", "Enter", "Accept"], ["reject", "R", "Reject"], ["X", "A", "Noise"]]],
+    episode: () => [`${facts.titles[episodes.chosen.name]} at ${times.at(episodes.chosen.from)}`, [["keep", "Enter", "Accept"], ["reject", "R", "Reject"], ["X", "A", "Noise"], ["S", "S", "run"], ["V", "V", "run"]]],
   }[subject]?.() ?? ["", []];
   put(element("subject"), words);
   element("choices").replaceChildren(...choices.map(([action, key, title]) => {

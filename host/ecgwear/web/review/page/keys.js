@@ -4,7 +4,7 @@ import { element, make } from "./static/panels.js";
 
 // Each row is what the help shows, and then the action of each key in it.
 const KEYS = [
-  ["N S V A", "Label as normal, supraventricular, ventricular or artefact", { n: "N", s: "S", v: "V", a: "X" }],
+  ["N S V A", "Label as normal, supraventricular, ventricular or artefact; rename the episode", { n: "N", s: "S", v: "V", a: "X" }],
   ["Enter", "Keep the label; accept the episode", { Enter: "keep" }],
   ["Delete R", "Delete the beat; reject the episode", { Delete: "reject", Backspace: "reject", r: "reject" }],
   ["X K", "Split the group; skip the question", { x: "split", k: "skip" }],

@@ -97,6 +97,8 @@ class App {
 
   goTo(place, from = null) {
     Object.assign(this, { place: Math.max(0, Math.min(place, this.facts.length - 1)), from });
+    const { start, width } = this.paper;
+    if (this.beat !== null && (this.beat < start || this.beat > start + width)) this.choose({});
     this.trend.draw();
     return Promise.all([this.paper.show(), this.intervals.show(), this.disclosure.show()]);
   }
@@ -121,7 +123,7 @@ class App {
   }
 
   #resize() {
-    this.paper.traces.resize();
+    this.paper.resize();
     this.trendRevision = null;
     return this.refresh();
   }
@@ -141,6 +143,8 @@ class App {
   #hear({ state, figures, trouble }) {
     if (trouble) this.say(trouble, true);
     if (figures) {
+      const more = figures.grave - (this.figures ?? figures).grave;
+      if (more) this.say(`${element("status").textContent} Grave episodes: ${Math.abs(more)} ${more > 0 ? "more" : "fewer"}.`, true);
       this.figures = figures;
       if (!this.actions) return;
       showFigures(this);

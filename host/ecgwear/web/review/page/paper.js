@@ -14,7 +14,8 @@ export class Paper {
   constructor(app) {
     this.app = app;
     const { facts, times } = app, paper = element("ecg");
-    this.traces = new Traces(paper, null, { pxPerMm: 4, timeAt: (sample) => times.at(sample), over: (plot) => this.#over(plot) });
+    this.traces = new Traces(paper, null, { timeAt: (sample) => times.at(sample), over: (plot) => this.#over(plot) });
+    this.resize();
     // The largest gain at which the usual beat leaves room for a taller one.
     this.zoom = facts.units === "mV" ? (ZOOMS.findLast((zoom) => (zoom * facts.height) / facts.gain <= 2.8 && zoom <= 2) ?? ZOOMS[0]) : 1;
     this.show = coalesced(() => this.#load());
@@ -24,6 +25,11 @@ export class Paper {
       event.preventDefault();
       app.goTo(app.place + ((event.deltaX + event.deltaY) * this.width) / paper.clientWidth);
     }, { passive: false });
+  }
+
+  resize() {
+    this.traces.fixedPxPerMm = innerHeight < 820 || innerWidth < 560 ? 3 : 4;
+    this.traces.resize();
   }
 
   get width() {
