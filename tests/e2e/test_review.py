@@ -14,6 +14,8 @@ import wfdb
 from ecgwear.records.annotations import write_annotations
 from ecgwear.records.recording import Recording
 from ecgwear.records.writers import write_wfdb
+from ecgwear.report.reviewing import Request, opened
+from ecgwear.web.review.server import ReviewServer
 from tests.browser import open_page
 from tests.e2e.test_commands import ECGWEAR, _json, _simulator
 from tests.host.review import made_up
@@ -141,6 +143,18 @@ def test_the_keys_move_measure_and_edit(tool, record):
     marks = wfdb.rdann(str(record), "review")
     assert HOSTILE in marks.aux_note and marks.symbol.count("Q") == len(made_up.RUN)
     assert np.abs(marks.sample - made_up.ECG.beats[3] - 5).min() <= 1
+
+
+def test_a_long_recordings_results_come_from_another_process(record, monkeypatch):
+    async def decide_and_leave(held):
+        async with ReviewServer(held):
+            held.decide(made_up.label(made_up.RUN, "S", seen=5))
+
+    monkeypatch.setattr("ecgwear.web.review.follower._LONG_S", 0)
+    with opened(Request(str(record)), lambda *_: None) as held:
+        asyncio.run(decide_and_leave(held))
+    numbers = json.loads(record.with_suffix(".json").read_bytes())
+    assert [episode["name"] for episode in numbers["episodes"]] == ["supraventricular_run"]
 
 
 def test_the_server_refuses_other_sites_bad_requests_and_a_stale_page(record):

@@ -18,7 +18,7 @@ from ecgwear.records.writers import write_wfdb
 
 _ECGWEAR = [sys.executable, "-m", "ecgwear"]
 _RECORD, _HOURS = "mitdb/208", (0.5, 72)
-_MOVES, _RELABELLINGS = 40, 6
+_MOVES, _RELABELLINGS = 40, 10
 # From an event to the first frame after the page has drawn all that follows from it.
 _TIMED = """async ([selector, kind, init]) => {
   const start = performance.now(), Kind = kind === "keydown" ? KeyboardEvent : Event;
@@ -40,7 +40,8 @@ async def _use(page: Any, hours: float) -> dict[str, float]:
     await _press(page, "2")
     beats = int((await page.inner_text("#subject")).split()[0].replace(",", ""))
     relabellings = []
-    for key in "nv" * (_RELABELLINGS // 2):
+    for number, key in enumerate("nv" * (_RELABELLINGS // 2)):
+        await asyncio.sleep(0.15 * number)  # so some come while the episodes are being found again
         relabellings.append(await _press(page, key))
         await _press(page, "ArrowUp")
     for key in "341":

@@ -53,6 +53,14 @@ class Candidates:
     cells: Ints
     groups: Ints
     grave: Flags
+    centres: Floats
+    """The mean traits of each cell."""
+
+
+def means_by(numbers: Ints, values: np.ndarray) -> Floats:
+    """A row for each number, with the mean of each column."""
+    sizes = np.maximum(np.bincount(numbers), 1)
+    return np.column_stack([np.bincount(numbers, column) / sizes for column in values.T])
 
 
 def codes_of(labels: NDArray[np.str_]) -> Codes:
@@ -183,7 +191,9 @@ def candidates(look: Look) -> Candidates:
     if not weighed or not len(rows):
         none, odds = np.zeros(0, np.int64), np.zeros((0, Q), np.float32)
         blank = np.zeros((0, TRAITS["time"].stop), np.float16)
-        return Candidates(none, none.astype(np.int8), odds, blank, none, none, none.astype(bool))
+        return Candidates(
+            none, none.astype(np.int8), odds, blank, none, none, none > 0, np.zeros(blank.shape)
+        )
     samples, labels = weighed.samples[rows], np.full(len(rows), X, np.int8)
     labels[stands[rows]] = codes_of(found.labels)
     traits = _traits(weighed, rows, labels)
@@ -204,7 +214,8 @@ def candidates(look: Look) -> Candidates:
         labels,
         odds,
         traits.astype(np.float16),
-        _cells(traits, labels, odds),
+        cells := _cells(traits, labels, odds),
         _groups(labels, weighed.survey.groups.number[rows], early),
         grave,
+        means_by(cells, traits),
     )

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ecgwear.models.arrays import Flags, Floats, Ints, nearest
-from ecgwear.review.candidates import LABELS, Candidates, Codes, N, Q, S, V, X
+from ecgwear.models.arrays import Flags, Floats, Ints
+from ecgwear.review.candidates import LABELS, Candidates, Codes, N, Q, S, V, X, means_by
 from ecgwear.review.decisions import NOISE, Decision, History
-from ecgwear.review.learner import Learner, means_by
+from ecgwear.review.learner import Learner
 
 SHOWN = 24
 """The beats of a group that the page shows at once."""
@@ -70,6 +70,7 @@ class Desk:
         self.beats, self._reach = beats, round(SAME_BEAT_S * fs)
         self.history, self.revision = History(decisions), 0
         self._learner = Learner(beats) if len(beats.samples) else None
+        self._middles = (beats.samples[1:] + beats.samples[:-1]) // 2
         self._held: Question | None = None
         self._replay()
 
@@ -121,7 +122,7 @@ class Desk:
         a beat a little apart from where it was when it was judged."""
         if not len(self.beats.samples):
             return samples[:0], np.zeros(len(samples), bool)
-        rows = nearest(self.beats.samples, samples)
+        rows = np.searchsorted(self._middles, samples)
         known = np.abs(self.beats.samples[rows] - samples) <= self._reach
         known &= (self._pinned[rows] != GONE) & ~np.isin(samples, list(self._added))
         return rows[known], known
@@ -231,7 +232,7 @@ class Desk:
         cells = np.zeros(len(sizes), np.int64)
         cells[sets] = self.beats.cells[rows]
         some = np.flatnonzero(sizes)
-        odds = means_by(sets, self.beats.odds[rows])[some]
+        odds = means_by(sets, self.beats.odds.take(rows, axis=0))[some]
         worth = self._learner.worth(cells[some], some % len(LABELS), sizes[some], odds)
         return Question(rows[sets == some[worth.argmax()]], float(worth.max()))
 

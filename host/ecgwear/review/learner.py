@@ -22,19 +22,13 @@ _DRAWS = np.vstack([_DRAWS, -_DRAWS]) / _DRAWS.std(axis=0)
 _FEW_DRAWS = _DRAWS[::8]
 
 
-def means_by(numbers: Ints, values: np.ndarray) -> Floats:
-    """A row for each number, with the mean of each column."""
-    sizes = np.maximum(np.bincount(numbers), 1)
-    return np.column_stack([np.bincount(numbers, column) / sizes for column in values.T])
-
-
 def _shares(odds: Floats) -> Floats:
     raised = np.exp(odds - odds.max(axis=-1, keepdims=True))
     return np.asarray(raised / raised.sum(axis=-1, keepdims=True))
 
 
 def _prior(beats: Candidates) -> Floats:
-    centres = means_by(beats.cells, beats.traits.astype(np.float32))
+    centres = beats.centres
     apart = (centres[:, None] - centres) ** 2
     apart = np.stack([apart[..., columns].sum(axis=-1) for columns in TRAITS.values()], axis=-1)
     alike = np.exp(-np.sqrt(apart @ _REACHES.T**-2.0)).transpose(2, 0, 1)
@@ -59,7 +53,10 @@ class Learner:
         reach = self._covariance @ weights
         variance = reach @ weights
         drawn = _DRAWS * np.sqrt(variance)
-        odds = _TRUST * self._beats.odds[rows].mean(axis=0) + weights @ self.errors
+        odds = (
+            _TRUST * self._beats.odds[rows[:: 1 + len(rows) // 2000]].mean(axis=0)
+            + weights @ self.errors
+        )
         likely = _shares(odds + drawn)[:, label] + _SLIP * min(1, 1 / len(rows))
         mean = likely @ drawn / likely.sum()
         left = np.minimum(likely @ (drawn - mean) ** 2 / likely.sum(), 0.8 * variance)
@@ -69,7 +66,9 @@ class Learner:
 
     def odds(self) -> np.ndarray:
         """By beat, up to a constant."""
-        return self._beats.odds + (self.errors / _TRUST).astype(np.float32)[self._beats.cells]
+        odds = (self.errors / _TRUST).astype(np.float32).take(self._beats.cells, axis=0)
+        odds += self._beats.odds
+        return odds
 
     def worth(self, cells: Ints, labels: Ints, sizes: Ints, odds: Floats) -> Floats:
         """For sets of beats, each of one cell and label, with their mean odds: the errors that an

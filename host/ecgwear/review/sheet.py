@@ -35,7 +35,8 @@ FORMAT, VERSION = "ecgwear-sheet", 1
 
 HEAD = "sheet.json"
 _BODY = "analysis.json"
-_MAPPED, _MAPPED_FROM_BYTES = ("digital", "waves", "peaks"), 50 * 10**6
+_MAPPED = ("digital", "waves", "peaks", "settled", "beats.traits")
+_MAPPED_FROM_BYTES = 50 * 10**6
 _FACTS = ("name", "fs", "lead", "units")
 _LOCAL_HEADER = struct.Struct("<26x2H")  # a zip member's, with the lengths of its name and extras
 _T = TypeVar("_T")
@@ -187,7 +188,7 @@ def _assembled(head: dict[str, Any], arrays: dict[str, Any]) -> Sheet:
         about,
         digital,
         Machine(found, settled, [Alert(*row) for row in head["grave"]], len(digital.samples)),
-        part(Candidates, "beats"),
+        part(Candidates, "beats", centres=arrays["beats.centres"]),
         part(Delineation, "waves", fs=about.fs),
         part(Peaks, "peaks"),
         head["board"] and part(Detection, "board", **_objects(head["board"])),

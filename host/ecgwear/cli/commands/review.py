@@ -31,9 +31,9 @@ def review(
 ) -> None:
     """See the whole of a recording in a browser, and correct its beats and episodes."""
     import asyncio
-    from contextlib import ExitStack
+    from contextlib import ExitStack, suppress
 
-    from ecgwear.cli import watch
+    from ecgwear.link import stopping
     from ecgwear.report.reviewing import Request, opened
     from ecgwear.web.review.server import ReviewServer
 
@@ -49,7 +49,8 @@ def review(
                 output.note(f"Each decision is saved at once, in {held.place.decisions}")
                 await asyncio.Event().wait()
 
-        watch.until_stopped(serve())
+        with suppress(KeyboardInterrupt):
+            stopping.run(serve())
     stem = held.place.folder / held.sheet.about.name
     output.note(f"The report is {stem}.html, and the annotations are {stem}.review")
 

@@ -1,131 +1,96 @@
-"""What follows from the labels, worked out beside the page so that no keystroke waits for it."""
+"""Keeping a review's summary and files up with its decisions, so that no keystroke waits for it."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+import multiprocessing
+import time
+from collections.abc import Callable
+from concurrent import futures
 from typing import Any
 
-import numpy as np
-
-from ecgwear.analysis.episodes import SINGLE_BEAT_ALERTS
-from ecgwear.analysis.spans import Spans, spans_of
-from ecgwear.models.arrays import Ints
-from ecgwear.report import rhythm
+from ecgwear.errors import EcgwearError
 from ecgwear.report.outcome import Outcome
 from ecgwear.report.reviewing import Review
-from ecgwear.report.wording import ALERT_TITLES
-from ecgwear.review.corrected import meets
-from ecgwear.web.review.views import Rhythms
+from ecgwear.web.review import results
+from ecgwear.web.review.results import Summary
 
-_DRAWN_S = 0.2  # in which the page asks for what it must draw anew
+_OPENING_S, _DRAWN_S = 1.5, 0.15  # in which the page asks for what it must draw
 _QUIET_S = 0.4
-_REPORTED_AT_ONCE_S = 3 * 3600
-_RANKS = {name: rank for rank, name in enumerate(ALERT_TITLES)}
-
-
-@dataclass(frozen=True)
-class Summary:
-    """An entry of `names` and `spans` for each episode, the gravest kind first."""
-
-    outcome: Outcome
-    revision: int
-    names: list[str]
-    spans: Spans
-    beats: Ints
-    rhythms: Rhythms
-    figures: dict[str, Any]
-
-    @classmethod
-    def of(cls, outcome: Outcome, revision: int) -> "Summary":
-        found, length = outcome.found, outcome.sheet.machine.length
-        alerts = [alert for alert in found.alerts if alert.name not in SINGLE_BEAT_ALERTS]
-        alerts.sort(key=lambda alert: _RANKS[alert.name])
-        names, spans = [alert.name for alert in alerts], spans_of(alerts, length - 1)
-        couplets = np.array(names) == "couplet"  # their alert is for the first beat
-        spans[couplets, 1] = found.beats[np.searchsorted(found.beats, spans[couplets, 0]) + 1]
-        beats = np.diff(np.searchsorted(found.beats, spans + np.array([0, 1])))[:, 0]
-        measured = rhythm.measure_rhythm(found, length, np.zeros((0, 2), np.int64))
-        rhythms = Rhythms.of(found, length)
-        figures = {
-            "verdict": found.verdict,
-            "mean_bpm": rhythm.mean_bpm(measured.rr_ms),
-            "sdnn_ms": rhythm.variability(measured)["sdnn_ms"],
-            "af_s": float(np.diff(rhythms.atrial_fibrillation).sum() / found.fs),
-            "grave": sum(alert.priority == "high" for alert in alerts),
-        }
-        return cls(outcome, revision, names, spans, beats, rhythms, figures)
-
-    def episodes(self, rows: Ints) -> list[dict[str, Any]]:
-        listed = []
-        for row in rows.tolist():
-            name, (onset, end) = self.names[row], self.spans[row].tolist()
-            accepted = any(
-                ruling.label == name and meets(onset, end, ruling.samples)
-                for ruling in self.outcome.rulings
-            )
-            own = {"index": row, "name": name, "from": onset, "to": end}
-            listed.append(own | {"beats": int(self.beats[row]), "accepted": accepted})
-        return listed
+_LONG_S = 3 * 3600
 
 
 class Follower:
-    """Keeps the summary, NAME.review and the report up with the decisions. A long recording's
-    report waits until it is asked for."""
+    """A long recording gets a process for this, and its report waits until it is asked for."""
 
-    def __init__(self, review: Review, tell: Callable[[Summary | str], Awaitable[None]]) -> None:
-        """`tell` is given each summary, and why a file could not be written."""
-        self._review, self._tell = review, tell
+    def __init__(self, review: Review, tell: Callable[[Summary | str], None]) -> None:
+        """`tell` is given each summary, and why there could be none, or no file."""
+        self._review, self._tell, sheet = review, tell, review.sheet
+        self._long = sheet.machine.length > _LONG_S * sheet.about.fs
+        self._worker: futures.Executor
+        if self._long:
+            context, given = (
+                multiprocessing.get_context("spawn"),
+                (review.place.sheet, sheet.about.name),
+            )
+            self._worker = futures.ProcessPoolExecutor(1, context, results.begin_apart, given)
+        else:
+            self._worker = futures.ThreadPoolExecutor(1, "", results.begin, (sheet,))
         self._changed, self._turn = asyncio.Event(), asyncio.Lock()
         self.latest: Summary | None = None
-        self._annotated = self._reported = -1
-        self._html, self._writing = b"", asyncio.Lock()
+        self._summarised = self._annotated = self._reported = -1
+        self._html, self._busy_until = b"", time.monotonic() + _OPENING_S
         self._changed.set()
+
+    def give_way(self) -> None:
+        """The page has asked for something, and may ask for more."""
+        self._busy_until = time.monotonic() + _DRAWN_S
 
     def nudge(self) -> None:
         self._changed.set()
+
+    async def _work(self, job: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return await asyncio.wrap_future(self._worker.submit(job, *arguments))
+        except futures.BrokenExecutor as error:
+            raise EcgwearError(
+                "The process that finds the episodes has died, perhaps for lack of memory. "
+                "Run `ecgwear review` again: the decisions are saved."
+            ) from error
 
     async def summary(self) -> Summary:
         """As of every decision made before the call."""
         async with self._turn:
             sheet, desk = self._review.sheet, self._review.desk
-            if not self.latest or self.latest.revision != desk.revision:
-                work = Outcome.of(sheet, desk), desk.revision
-                self.latest = await asyncio.to_thread(Summary.of, *work)
-                await self._tell(self.latest)
+            if not self.latest or self._summarised != desk.revision:
+                revision, outcome = desk.revision, Outcome.of(sheet, desk)
+                state = {name: value for name, value in vars(outcome).items() if name != "sheet"}
+                self.latest, self._summarised = await self._work(results.summarise, state), revision
+                self._tell(self.latest)
             return self.latest
 
     async def write(self, report: bool = True) -> bytes:
         """Returns the report's page."""
-        async with self._writing:
-            summary = await self.summary()
-            # A thread cannot be cancelled, and no other may write until it is done.
-            writing = asyncio.ensure_future(asyncio.to_thread(self._write, summary, report))
-            try:
-                await asyncio.shield(writing)
-            finally:
-                await asyncio.wait([writing])
-            return self._html
-
-    def _write(self, summary: Summary, report: bool) -> None:
-        outcome, folder = summary.outcome, self._review.place.folder
-        if self._annotated != summary.revision:
-            outcome.write_annotations(folder)
-            self._annotated = summary.revision
-        if report and self._reported != summary.revision:
-            _, self._html = outcome.write_report(folder, outcome.sheet.recording())
-            self._reported = summary.revision
+        await self.summary()
+        if (revision := self._summarised) != (self._reported if report else self._annotated):
+            html = await self._work(results.write, self._review.place.folder, report)
+            self._annotated = revision
+            if report:
+                self._html, self._reported = html, revision
+        return self._html
 
     async def run(self) -> None:
-        sheet = self._review.sheet
-        short = sheet.machine.length <= _REPORTED_AT_ONCE_S * sheet.about.fs
         while True:
             await self._changed.wait()
-            await asyncio.sleep(_DRAWN_S)
+            while (wait_s := self._busy_until - time.monotonic()) > 0:
+                await asyncio.sleep(min(wait_s, _DRAWN_S))
             self._changed.clear()
             try:
                 await self.summary()
                 await asyncio.sleep(_QUIET_S)
                 if not self._changed.is_set():
-                    await self.write(short)
+                    await self.write(not self._long)
             except Exception as error:  # whatever it is, the reviewer must hear of it
-                await self._tell(f"The decisions are saved, but not their results: {error}")
+                self._tell(f"The decisions are saved, but not their results: {error}")
+
+    async def finish(self) -> None:
+        with self._worker:
+            await self.write()

@@ -1,10 +1,8 @@
 """The review's server: its page, and a WebSocket on which the page asks and decides."""
 
 import asyncio
-import gc
 import json
 import sys
-from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -19,7 +17,8 @@ from ecgwear.report.wording import ALERT_TITLES, VERDICT_TITLES
 from ecgwear.review.candidates import LABELS
 from ecgwear.review.decisions import NAMES, Decision
 from ecgwear.web.review import actions
-from ecgwear.web.review.follower import Follower, Summary
+from ecgwear.web.review.follower import Follower
+from ecgwear.web.review.results import KINDS, Summary
 from ecgwear.web.review.views import Json, Views
 from ecgwear.web.server import FAREWELL_S, TYPES, LocalServer, files_in
 
@@ -27,8 +26,6 @@ _HERE = Path(__file__).parent
 _POLICY = "default-src 'self'; connect-src ws://{host}; img-src data:"
 _LISTED, _MOST_ON_PAPER = 40, 100
 _MALFORMED = (AttributeError, LookupError, OverflowError, RecursionError, TypeError, ValueError)
-# Each call into numpy waits this long for its turn while the follower's thread runs.
-_SWITCH_S = 1e-4
 
 
 class ReviewServer(LocalServer):
@@ -48,9 +45,6 @@ class ReviewServer(LocalServer):
         files = files_in(_HERE / "page") | {f"static/{name}": shared[name] for name in shared}
         del files["static/index.html"]
         await self._listen(files, {"desk": self._socket, "report": self._report})
-        self._switch_s = sys.getswitchinterval()
-        sys.setswitchinterval(_SWITCH_S)
-        gc.freeze()  # or each full collection would stall the page
         self._begin(self._follower.run())
         return self
 
@@ -59,9 +53,7 @@ class ReviewServer(LocalServer):
             task.cancel()
         await asyncio.gather(*(s.close() for s in self._sockets), *tasks, return_exceptions=True)
         await self._runner.cleanup()
-        sys.setswitchinterval(self._switch_s)
-        gc.unfreeze()
-        await self._follower.write()
+        await self._follower.finish()
 
     def _begin(self, work: Any) -> None:
         self._tasks.add(task := asyncio.create_task(work))
@@ -96,6 +88,7 @@ class ReviewServer(LocalServer):
             reply["error"] = str(error)
         except _MALFORMED as error:
             reply["error"] = f"The request was malformed: {error!r}"
+        self._follower.give_way()
         with suppress(ConnectionError):
             await socket.send_json(reply)
 
@@ -107,7 +100,7 @@ class ReviewServer(LocalServer):
         for socket in self._sockets - {but}:
             self._begin(send(socket))
 
-    async def _tell(self, news: Summary | str) -> None:
+    def _tell(self, news: Summary | str) -> None:
         if isinstance(news, str):
             self._push({"trouble": news})
         else:
@@ -171,10 +164,11 @@ class ReviewServer(LocalServer):
     async def _episodes(self, index: int) -> Json:
         """The page of the list that has that one, or else the last."""
         summary = await self._follower.summary()
-        index = max(min(index, len(summary.names) - 1), 0)
-        rows = np.arange(len(summary.names))[index - index % _LISTED :][:_LISTED]
-        kinds = Counter(summary.names)
-        return {"index": index, "kinds": list(kinds.items()), "listed": summary.episodes(rows)}
+        index = max(min(index, len(summary.kinds) - 1), 0)
+        rows = np.arange(len(summary.kinds))[index - index % _LISTED :][:_LISTED]
+        counts = zip(KINDS, np.bincount(summary.kinds).tolist(), strict=False)
+        kinds = [(name, count) for name, count in counts if count]
+        return {"index": index, "kinds": kinds, "listed": summary.episodes(rows)}
 
     async def _next(self, kind: str, sample: int, back: bool) -> Json | None:
         if kind == "episode":

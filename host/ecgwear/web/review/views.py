@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgwear.analysis.delineation import MARKS
-from ecgwear.analysis.spans import Spans, alert_spans, covered, merge, overlapping, spans_of
+from ecgwear.analysis.spans import Spans, alert_spans, covered, merge, spans_of
 from ecgwear.models.arrays import Floats, Ints, nearest
 from ecgwear.protocol.findings import Detection
 from ecgwear.records.recording import INVALID
@@ -63,6 +63,7 @@ class Views:
         self.fs, self.length = sheet.about.fs, sheet.machine.length
         self._step = max(int(self.fs // _DRAWN_HZ), 1)
         self.rhythms = Rhythms.of(sheet.machine.found, self.length)
+        self._rates: tuple[Ints | None, object, Json] = None, None, {}
         normal = sheet.beats.samples[sheet.beats.labels == N]
         some = normal if len(normal) else np.arange(0, self.length, round(self.fs))
         waves = np.nan_to_num(self._around(some[:: 1 + len(some) // 200], OVERLAY_S))
@@ -205,31 +206,29 @@ class Views:
             "unreadable": self._unreadable(start, stop),
         }
 
-    def _intervals(self, beats: Labelled) -> tuple[Labelled, Floats]:
-        """Those that end at a beat and could be read, in seconds."""
-        beats = beats.only(beats.labels != X)
-        read = ~overlapping(self.rhythms.broken, beats.samples[:-1], beats.samples[1:])
-        return beats.only(slice(1, None)).only(read), np.diff(beats.samples)[read] / self.fs
+    def _intervals(self, beats: Labelled) -> tuple[Ints, Floats]:
+        """The rows of the beats that end an interval which could be read, and its seconds."""
+        rows = np.flatnonzero(beats.labels != X)
+        samples, broken = beats.samples[rows], self.rhythms.broken
+        # Counting the spans that each interval is in is quicker than searching for each interval.
+        firsts = np.searchsorted(samples, broken[:, 0], "right")
+        stops = np.searchsorted(samples, broken[:, 1]) + 1
+        steps = [np.bincount(each, minlength=len(samples) + 2) for each in (firsts, stops)]
+        read = np.cumsum(steps[0] - steps[1])[1 : len(samples)] == 0
+        return rows[1:][read], np.diff(samples)[read] / self.fs
 
     def trend(self, bins: int) -> Json:
         """The heart rate, S and V beats, unreadable time and symptoms of the whole recording."""
-        bins = int(np.clip(bins, 1, 2000))
-        edges = np.linspace(0, self.length, bins + 1)
-        beats, rr_s = self._intervals(self._desk.labelled)
-        size = min(_RATE_BEATS, len(rr_s))
-        sums = np.cumsum(np.append(0, rr_s))
-        bpm = np.append(
-            60 * size / np.maximum(sums[size:] - sums[: len(sums) - size], 1e-3), np.nan
-        )
-        cuts = np.searchsorted(beats.samples[size // 2 :][: len(bpm) - 1], edges)
-        empty = np.where(np.diff(cuts) > 0, 0, np.nan)
-        every = self._desk.labelled
+        edges, beats = np.linspace(0, self.length, min(max(bins, 1), 2000) + 1), self._desk.labelled
+        key = bins, self.rhythms.broken.tobytes(), np.packbits(beats.labels == X).tobytes()
+        if self._rates[0] is not beats.samples or self._rates[1] != key:
+            self._rates = beats.samples, key, self._rate_ranges(edges)
+        cuts = np.searchsorted(beats.samples, np.ceil(edges).astype(np.int64))
         return {
-            "low": listed(np.fmin.reduceat(bpm, cuts)[:-1] + empty),
-            "high": listed(np.fmax.reduceat(bpm, cuts)[:-1] + empty),
+            **self._rates[2],
             **{
                 LABELS[code]: np.diff(
-                    np.searchsorted(every.samples[every.labels == code], edges)
+                    np.searchsorted(np.flatnonzero(beats.labels == code), cuts)
                 ).tolist()
                 for code in (S, V)
             },
@@ -240,9 +239,19 @@ class Views:
             "symptoms": list(self._sheet.about.symptoms)[:_MOST_POINTS],
         }
 
+    def _rate_ranges(self, edges: Floats) -> Json:
+        rows, rr_s = self._intervals(beats := self._desk.labelled)
+        size, sums = min(_RATE_BEATS, len(rr_s)), np.cumsum(np.append(0, rr_s))
+        bpm = 60 * size / np.maximum(sums[size:] - sums[: len(sums) - size], 1e-3)
+        cuts = np.searchsorted(beats.samples[rows[size // 2 :][: len(bpm)]], edges)
+        empty, bpm = np.where(np.diff(cuts) > 0, 0, np.nan), np.append(bpm, np.nan)
+        ends = {"low": np.fmin, "high": np.fmax}
+        return {name: listed(pick.reduceat(bpm, cuts)[:-1] + empty) for name, pick in ends.items()}
+
     def intervals(self, start: int, stop: int) -> Json:
         """Of many, one for each spot on the plot and label."""
-        beats, rr_s = self._intervals(self._between(start, stop))
+        ends, rr_s = self._intervals(beats := self._between(start, stop))
+        beats = beats.only(ends)
         rows, grain = np.arange(len(rr_s)), 600
         while len(rows) > _MOST_POINTS:
             column = (beats.samples[rows] - start) * grain // max(stop - start, 1)

@@ -115,11 +115,12 @@ class App {
   async refresh(follow = false) {
     showFigures(this);
     if (follow) this.from = null;
-    if (this.tab !== "disclosure") await (this.tab === "episodes" ? this.episodes : this.groups).show(follow);
-    showSubject(this);
-    const changed = this.trendRevision !== this.state.revision;
+    const panel = this.tab !== "disclosure" && (this.tab === "episodes" ? this.episodes : this.groups).show(follow);
+    const trend = this.trendRevision !== this.state.revision && this.trend.show();
     this.trendRevision = this.state.revision;
-    await Promise.all([this.goTo(this.place, this.from), changed && this.trend.show()]);
+    await panel;
+    showSubject(this);
+    await Promise.all([this.goTo(this.place, this.from), trend]);
   }
 
   #resize() {
