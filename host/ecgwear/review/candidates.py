@@ -21,21 +21,25 @@ TRAITS = {
     "atria": slice(18, 21),
     "timing": slice(21, 24),
     "time": slice(24, 25),
+    "odds": slice(25, 27),
 }
 """Which columns tell what the network made of a beat, the shapes of its QRS complex and P wave, the
-intervals about it, and when it came."""
+intervals about it, when it came, and its odds of S and V."""
 
-_SCALES = (0.25, 2, 4, 4, 0.5)  # of each kind of trait
+COSTS = np.array([[0, 1, 2, 1, 1], [1, 0, 2, 1, 1], [2, 2, 0, 2, 2], [1, 1, 2, 0, 1]])
+"""Of each label, by true class. A mistake about V counts double."""
+
+_SCALES = (0.25, 2, 4, 4, 0.5, 0.2)  # of each kind of trait
 _LEAST_ODDS = -9.0
 _OVERRULED = 1.0
-_EARLY_ODDS = (-7.0, 10.0, -2.5)
+_EARLY_ODDS = (-7.0, 10.0, -2.5)  # the least odds of S: on time, their rise, and their ceiling
 _SAMPLED = 4000
 _PIECE = 1 << 14
 _QRS, _P_WAVE = (20, 28), (64, -18)  # samples before and after a beat
 _EARLY = 0.13  # in the log of an interval, against the usual one
 _MOST_SHAPES, _FEWEST_OF_A_SHAPE = 8, 3
-_CELLS = 150
-_LEAST_DOUBT = 0.003
+_CELLS = 240
+_TEMPER = 0.57  # of the machine's odds, which are too sure
 
 Codes = NDArray[np.int8]
 
@@ -143,7 +147,8 @@ def _traits(weighed: Weighed, rows: Ints, labels: Codes) -> Singles:
 
 def _cells(traits: Singles, labels: Codes, odds: Singles) -> Ints:
     """Halve whichever cell holds most doubt over the widest range of traits, again and again."""
-    doubt = 1 - np.exp(odds.max(axis=1)) + _LEAST_DOUBT
+    shares = np.exp(_TEMPER * odds)
+    doubt = (shares * COSTS.T[labels]).sum(axis=1) / shares.sum(axis=1)
     cells = np.unique(labels, return_inverse=True)[1].astype(np.int64)
     count, queue = int(cells.max()) + 1, []
 
@@ -190,7 +195,7 @@ def candidates(look: Look) -> Candidates:
         rows = np.flatnonzero(stands | (weighed.classes[:, X] >= 0.5))
     if not weighed or not len(rows):
         none, odds = np.zeros(0, np.int64), np.zeros((0, Q), np.float32)
-        blank = np.zeros((0, TRAITS["time"].stop), np.float16)
+        blank = np.zeros((0, TRAITS["odds"].stop), np.float16)
         return Candidates(
             none, none.astype(np.int8), odds, blank, none, none, none > 0, np.zeros(blank.shape)
         )
@@ -202,6 +207,7 @@ def candidates(look: Look) -> Candidates:
         _odds(weighed.classes[rows], labels, earliness),
         (earliness > _EARLY) & (labels != X),
     )
+    traits = np.hstack([traits, odds[:, S : V + 1] - odds[:, :1]]).clip(-20, 20)
     traits *= np.repeat(_SCALES, [each.stop - each.start for each in TRAITS.values()])
     grave = np.zeros(len(rows), bool)
     for alert in found.alerts:

@@ -8,15 +8,17 @@ taken for a Gaussian process over the cells, and each answer updates it by momen
 import numpy as np
 
 from ecgwear.models.arrays import Floats, Ints
-from ecgwear.review.candidates import TRAITS, Candidates, Q
+from ecgwear.review.candidates import COSTS, TRAITS, Candidates, Q
 
 # By class: the error's size as it is shared by all cells, by like ones, and by none.
-_SIZES = np.array([[0, 0, 0.5], [1, 2.5, 1], [1, 2.5, 1], [1, 2, 1]])
+_SIZES = np.array([[0, 0, 0.2], [1, 3.5, 0.6], [1, 3.5, 0.6], [1, 2, 0.6]])
 # By class: how far apart in each kind of trait cells may be, and still be alike.
-_REACHES = np.array([[2, 2, 4, 2, 2], [2, 4, 2, 1.5, 2], [3, 1.2, 6, 4, 2], [2, 2, 4, 3, 2]])
+_REACHES = np.array(
+    [[2, 2, 4, 2, 2, 4], [2, 4, 2, 1.5, 2, 4], [3, 1.2, 6, 4, 2, 4], [2, 2, 4, 3, 2, 4]]
+)
 _SLIP = 0.01  # the chance that an answer says nothing of other beats
-_TRUST = 0.8
-_SPREAD = 0.5
+_TRUST = 0.8  # in the machine's odds
+_SPREAD = 0.5  # the share of like cells' errors that an answer is expected to mend
 _DRAWS = np.random.default_rng(0).standard_normal((256, Q))
 _DRAWS = np.vstack([_DRAWS, -_DRAWS]) / _DRAWS.std(axis=0)
 _FEW_DRAWS = _DRAWS[::8]
@@ -77,10 +79,10 @@ class Learner:
         spread = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
         drawn = (_TRUST * odds + self.errors[cells])[:, None] + _FEW_DRAWS * spread.T[:, None]
         shares = _shares(drawn)
-        right = np.pad(shares.mean(axis=1), ((0, 0), (0, 1)))[np.arange(len(cells)), labels]
-        most = shares.max(axis=2).mean(axis=1)
-        mended = sizes * (most - right) + (1 - most)
+        risks = shares @ COSTS
+        least = risks.min(axis=2).mean(axis=1)
+        mendable = sizes * (risks.mean(axis=1)[np.arange(len(cells)), labels] - least)
         likeness = (covariance / spread[:, :, None] / spread[:, None, :])[1:3].mean(axis=0) ** 2
         np.fill_diagonal(likeness, 0)
-        open_ = np.minimum(1, 2 * (1 - shares.mean(axis=1).max(axis=1)))
-        return np.asarray(mended + _SPREAD * open_ * (likeness @ (sizes * (most - right)).clip(0)))
+        unsure = np.minimum(1, 2 * (1 - shares.mean(axis=1).max(axis=1)))
+        return np.asarray(mendable + least + _SPREAD * unsure * (likeness @ mendable.clip(0)))

@@ -105,14 +105,16 @@ class Views:
     def groups(self) -> list[Json]:
         """The gallery: V first, then S, and in each the largest first."""
         desk = self._desk
-        rows = np.flatnonzero(desk.labels != GONE)
-        numbers, size = desk.groups[rows], int(desk.groups.max(initial=0)) + 1
-        counts = np.bincount(
-            numbers * len(LABELS) + desk.labels[rows], minlength=size * len(LABELS)
+        size, width = int(desk.groups.max(initial=0)) + 1, len(LABELS) + 1
+        codes = desk.groups * (2 * width)
+        codes += desk.labels - GONE + desk.by_person * np.int8(width)
+        tallies = np.bincount(codes, minlength=2 * size * width).reshape(size, 2, width)[..., 1:]
+        counts, done, kinds = (
+            tallies.sum(axis=1),
+            tallies[:, 1].sum(axis=1),
+            np.zeros(size, np.int64),
         )
-        counts, kinds = counts.reshape(size, -1), np.zeros(size, np.int64)
-        kinds[numbers] = desk.beats.groups[rows]
-        done = np.bincount(numbers[desk.by_person[rows]], minlength=size)
+        kinds[desk.groups] = desk.beats.groups
         groups = [
             dict(zip(("machine", "shape", "early"), described(int(kinds[n])), strict=True))
             | {"number": n, "counts": counts[n].tolist(), "done": bool(done[n] == counts[n].sum())}
@@ -210,11 +212,10 @@ class Views:
         """The rows of the beats that end an interval which could be read, and its seconds."""
         rows = np.flatnonzero(beats.labels != X)
         samples, broken = beats.samples[rows], self.rhythms.broken
-        # Counting the spans that each interval is in is quicker than searching for each interval.
-        firsts = np.searchsorted(samples, broken[:, 0], "right")
-        stops = np.searchsorted(samples, broken[:, 1]) + 1
-        steps = [np.bincount(each, minlength=len(samples) + 2) for each in (firsts, stops)]
-        read = np.cumsum(steps[0] - steps[1])[1 : len(samples)] == 0
+        read = np.ones(max(len(samples) - 1, 0), bool)
+        firsts, stops = np.searchsorted(samples, (broken + np.array([1, 0])).T).tolist()
+        for first, stop in zip(firsts, stops, strict=True):
+            read[max(first - 1, 0) : stop] = False
         return rows[1:][read], np.diff(samples)[read] / self.fs
 
     def trend(self, bins: int) -> Json:
