@@ -26,7 +26,7 @@ from ecgwear.training.beats import personal
 from ecgwear.training.beats.example import Example
 
 _FEWEST_BEATS = 20  # in each part
-_DRILLED_S, _DRILL_SEED = 15_000, 99
+_DRILLED_S, _DRILL_SEED = 12 * 3600, 99
 _SUSTAINED_BEATS = 6
 _DRILL_KEPT = 0.95
 
