@@ -32,7 +32,8 @@ COSTS = np.array([[0, 1, 2, 1, 1], [1, 0, 2, 1, 1], [2, 2, 0, 2, 2], [1, 1, 2, 0
 _SCALES = (0.25, 2, 4, 4, 0.5, 0.2)  # of each kind of trait
 _LEAST_ODDS = -9.0
 _OVERRULED = 1.0
-_EARLY_ODDS = (-7.0, 10.0, -2.5)  # the least odds of S: on time, their rise, and their ceiling
+_S_ODDS = (-7.0, 10.0, -2.5)  # the least: for a usual beat, their rise with oddness, their ceiling
+_ODD_P = 0.3
 _SAMPLED = 4000
 _PIECE = 1 << 14
 _QRS, _P_WAVE = (20, 28), (64, -18)  # samples before and after a beat
@@ -176,12 +177,20 @@ def _groups(labels: Codes, shapes: Ints, early: Flags) -> Ints:
     return np.asarray(2 * (labels.astype(np.int64) * (_MOST_SHAPES + 1) + ranks) + early)
 
 
-def _odds(classes: Floats, labels: Codes, earliness: Singles) -> Singles:
-    """The machine's label is the likeliest, even where a rule overruled the network. An early beat
-    may always be S, since the machine is sure of none where it takes them for fibrillation."""
+def _oddness(traits: Singles, labels: Codes) -> Floats:
+    """How early a beat is, or how unlike the normal beats' its P wave is."""
+    atria, normal = traits[:, TRAITS["atria"]], (labels == N) | (N not in labels)
+    apart = np.linalg.norm(atria - np.median(atria[normal], axis=0), axis=1)
+    unlike = np.log(np.maximum(apart / (np.median(apart[normal]) + 1e-9), 1))
+    return np.asarray(np.maximum(-traits[:, TRAITS["timing"].start], 0) + _ODD_P * unlike)
+
+
+def _odds(classes: Floats, labels: Codes, oddness: Floats) -> Singles:
+    """The machine's label is the likeliest, even where a rule overruled the network. An odd beat
+    may always be S: the machine is too sure of N in a junctional rhythm, or in false AF."""
     odds = np.log(classes.clip(np.exp(_LEAST_ODDS)))
-    least, slope, most = _EARLY_ODDS
-    odds[:, S] = np.maximum(odds[:, S], odds[:, N] + np.minimum(least + slope * earliness, most))
+    least, slope, most = _S_ODDS
+    odds[:, S] = np.maximum(odds[:, S], odds[:, N] + np.minimum(least + slope * oddness, most))
     rows = np.flatnonzero((labels != Q) & (labels != odds.argmax(axis=1)))
     odds[rows, labels[rows]] = odds[rows].max(axis=1) + _OVERRULED
     return (odds - np.log(np.exp(odds).sum(axis=1, keepdims=True))).astype(np.float32)
@@ -202,11 +211,8 @@ def candidates(look: Look) -> Candidates:
     samples, labels = weighed.samples[rows], np.full(len(rows), X, np.int8)
     labels[stands[rows]] = codes_of(found.labels)
     traits = _traits(weighed, rows, labels)
-    earliness = -traits[:, TRAITS["timing"].start]
-    odds, early = (
-        _odds(weighed.classes[rows], labels, earliness),
-        (earliness > _EARLY) & (labels != X),
-    )
+    odds = _odds(weighed.classes[rows], labels, _oddness(traits, labels))
+    early = (traits[:, TRAITS["timing"].start] < -_EARLY) & (labels != X)
     traits = np.hstack([traits, odds[:, S : V + 1] - odds[:, :1]]).clip(-20, 20)
     traits *= np.repeat(_SCALES, [each.stop - each.start for each in TRAITS.values()])
     grave = np.zeros(len(rows), bool)

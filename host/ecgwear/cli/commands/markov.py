@@ -163,7 +163,7 @@ def waves(
         if not (model or test) and {"qtdb", "ludb"} & set(scores):
             output.warn(
                 "The shipped model was trained on records of QTDB and LUDB, so these scores may "
-                "flatter it. docs/evidence/waves.md has the cross-validated ones."
+                "flatter it. The source's docs/evidence/waves.md has the cross-validated ones."
             )
         if json:
             output.print_json({"databases": scores})

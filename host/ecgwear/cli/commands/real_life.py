@@ -64,7 +64,7 @@ def real_life(
         if not model and any(Path(item.record).parent.name.startswith("cinc") for item, _ in done):
             output.warn(
                 "The shipped model learnt from the CinC challenges, so these scores may flatter "
-                "it. docs/evidence/monitor.md has the cross-validated ones."
+                "it. The source's docs/evidence/monitor.md has the cross-validated ones."
             )
         if json:
             by_name = {item.name: asdict(result) for item, result in done}
