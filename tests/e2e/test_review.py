@@ -145,9 +145,12 @@ def test_the_keys_move_measure_and_edit(tool, record):
     assert np.abs(marks.sample - made_up.ECG.beats[3] - 5).min() <= 1
 
 
-def test_a_long_recordings_results_come_from_another_process(record, monkeypatch):
+@pytest.mark.parametrize("dies", [False, True])
+def test_a_long_recordings_results_come_from_another_process(record, monkeypatch, dies):
     async def decide_and_leave(held):
         async with ReviewServer(held):
+            if dies:
+                held.place.sheet.unlink()
             held.decide(made_up.label(made_up.RUN, "S", seen=5))
 
     monkeypatch.setattr("ecgwear.web.review.follower._LONG_S", 0)

@@ -1,5 +1,6 @@
 """Opening a recording's review: its sheet, made if need be, and the decisions so far."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -134,6 +135,8 @@ class Review:
 def opened(request: Request, progress: Callable[[str, float], None]) -> Iterator[Review]:
     """No other process can add to its decisions meanwhile."""
     place = place_of(request)
+    if place.folder.is_dir() and not os.access(place.folder, os.W_OK):
+        raise EcgwearError(f"{place.folder} cannot be written to. Give the review another --out.")
     _refuse_replacing(place)
     kept = sheet_of(request, place, progress)
     try:

@@ -13,7 +13,7 @@ from ecgwear.models.arrays import Ints, nearest
 from ecgwear.protocol.findings import Alert, Detection, Unreadable
 from ecgwear.review.candidates import LABELS, V, X
 from ecgwear.review.decisions import NAMES, NOISE, Decision
-from ecgwear.review.desk import RUN_LABELS, Labelled
+from ecgwear.review.desk import RUN_LABELS, SAME_BEAT_S, Labelled
 
 _VF, _AF, _FLUTTER = "ventricular_fibrillation", "atrial_fibrillation", "atrial_flutter"
 _GRAVE = (_VF, "ventricular_run", "pause")
@@ -42,17 +42,18 @@ def meets(onset: int, end: int | None, span: Ints) -> bool:
     return bool(shared > 0 or (shared == 0 and (stop == onset or span[0] == span[1])))
 
 
-def _left(alerts: list[Alert], ruling: Decision) -> list[Alert]:
+def _left(alerts: list[Alert], ruling: Decision, length: int) -> list[Alert]:
     """Without what it rejects or renames, and what lies mostly in noise."""
     span = ruling.samples
 
     def is_gone(alert: Alert) -> bool:
+        end = length if alert.end is None else alert.end
         if (
             ruling.label == NOISE
-            and span[0] <= (alert.onset + (alert.end or span[1])) / 2 <= span[1]
+            and 2 * (min(end, span[1]) - max(alert.onset, span[0])) >= end - alert.onset
         ):
-            return 2 * (span[1] - span[0]) >= (alert.end or span[1]) - alert.onset
-        return alert.name == ruling.was != ruling.label and meets(alert.onset, alert.end, span)
+            return True
+        return alert.name == ruling.was != ruling.label and meets(alert.onset, end, span)
 
     return [alert for alert in alerts if not is_gone(alert)]
 
@@ -119,10 +120,12 @@ def _ruled(found: Detection, machine: Machine, rulings: Sequence[Decision]) -> l
         others += filter(is_doubtful, machine.found.alerts)
     for ruling in rulings:
         was, now, span = ruling.was, ruling.label, ruling.samples
-        others = _left(others, ruling)
+        others = _left(others, ruling, machine.length)
         if was and was not in (*RUN_LABELS, *NAMES):
-            alerts = _left(alerts, ruling)
-        without_beats = now == "pause" or (now == "ventricular_run" and was in (_VF, "pause"))
+            alerts = _left(alerts, ruling, machine.length)
+        inner = np.searchsorted(found.beats, span + 2 * SAME_BEAT_S * found.fs * np.array([1, -1]))
+        without_beats = now == "pause" and inner[0] >= inner[1]
+        without_beats |= now == "ventricular_run" and was in (_VF, "pause")
         if without_beats and not any(
             each.name == now and meets(each.onset, each.end, span) for each in (*alerts, *others)
         ):
@@ -156,7 +159,7 @@ def corrected(machine: Machine, labelled: Labelled, rulings: Sequence[Decision])
         if "pacing" in (was, now):
             settled.paced[during] = now == "pacing"
         if now != was:
-            grave = _left(grave, ruling) + [_named(ruling, own)] * (now == _VF)
+            grave = _left(grave, ruling, length) + [_named(ruling, own)] * (now == _VF)
             # No beats are known there, and yet the heart did not stop.
             if now == NOISE or (was in (_VF, "pause") and now not in (_VF, "pause")):
                 noise.append(span + np.array([1, 0] if was == "pause" else [0, 1]))

@@ -136,13 +136,14 @@ class Desk:
         samples = decision.samples
         rows, known = self._rows(samples)
         if decision.kind == "label":
-            self._pinned[rows] = label = LABELS.index(decision.label)
+            label = LABELS.index(decision.label)
+            news, self._pinned[rows] = rows[self._pinned[rows] != label], label
             self.in_view[rows] = not decision.asked and len(samples) <= max(decision.seen, 1)
             for sample in samples[~known].tolist():
                 if label != X or sample in self._added:
                     self._added[sample] = label
-            if self._learner and len(rows) and label != Q:
-                self._learner.learn(rows, label)
+            if self._learner and len(news) and label != Q:
+                self._learner.learn(news, label, picked=not decision.asked)
         elif decision.kind in ("add", "move"):
             if decision.kind == "move":
                 self._pinned[rows[: int(known[0])]] = GONE

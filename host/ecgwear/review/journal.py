@@ -113,8 +113,8 @@ def _entries(path: Path, content: bytes) -> Iterator[tuple[int, dict[str, Any]]]
 
 def _damaged(path: Path, number: int, cause: object) -> EcgwearError:
     return EcgwearError(
-        f"Line {number} of {path} is damaged: {cause}. Mend or remove that line, or move the file "
-        "away to start again."
+        f"Line {number} of {path} is damaged: {cause}. Mend or remove that line; or to start "
+        "again, move away the file and its .review."
     )
 
 

@@ -17,6 +17,7 @@ _REACHES = np.array(
     [[2, 2, 4, 2, 2, 4], [2, 4, 2, 1.5, 2, 4], [3, 1.2, 6, 4, 2, 4], [2, 2, 4, 3, 2, 4]]
 )
 _SLIP = 0.01  # the chance that an answer says nothing of other beats
+_PICKED = 0.3
 _TRUST = 0.8  # in the machine's odds
 _SPREAD = 0.5  # the share of like cells' errors that an answer is expected to mend
 _DRAWS = np.random.default_rng(0).standard_normal((256, Q))
@@ -49,8 +50,9 @@ class Learner:
         self._covariance = self._prior.copy()
         self.errors = np.zeros((self._prior.shape[1], Q))
 
-    def learn(self, rows: Ints, label: int) -> None:
-        """Most of these beats have that label."""
+    def learn(self, rows: Ints, label: int, picked: bool) -> None:
+        """Most of these beats have that label. Beats that a person `picked` out are often picked
+        for being unlike the rest of their cell."""
         weights = np.bincount(self._beats.cells[rows], minlength=len(self.errors)) / len(rows)
         reach = self._covariance @ weights
         variance = reach @ weights
@@ -59,7 +61,7 @@ class Learner:
             _TRUST * self._beats.odds[rows[:: 1 + len(rows) // 2000]].mean(axis=0)
             + weights @ self.errors
         )
-        likely = _shares(odds + drawn)[:, label] + _SLIP * min(1, 1 / len(rows))
+        likely = _shares(odds + drawn)[:, label] + (_PICKED if picked else _SLIP) / len(rows)
         mean = likely @ drawn / likely.sum()
         left = np.minimum(likely @ (drawn - mean) ** 2 / likely.sum(), 0.8 * variance)
         self.errors += (reach * (mean / variance)[:, None]).T

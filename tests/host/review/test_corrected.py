@@ -59,8 +59,9 @@ def test_a_pause_goes_when_it_is_rejected_or_its_beats_are_put_back():
     own = sheet_of(signal)
     pause = span_of(own, "pause")
     assert names(found_after(ruling(pause, "pause", ""), of=own)) == [VT]
-    added = (Decision("add", np.array([sample]), "N") for sample in ECG.beats[14:19])
-    assert names(found_after(*added, of=own)) == [VT]
+    added = [Decision("add", np.array([sample]), "N") for sample in ECG.beats[14:19]]
+    for before in ([], [ruling(pause, "pause", "pause")]):
+        assert names(found_after(*before, *added, of=own)) == [VT]
 
 
 def test_fibrillation_is_rejected_renamed_or_named():

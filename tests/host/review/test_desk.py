@@ -12,7 +12,6 @@ from tests.host.review.made_up import ECG, RUN, desk, found_after, label, labels
 from tests.released.synthetic import FS
 
 LONE_V = np.setdiff1d(ECG.beats[ECG.labels == "V"], RUN)
-EARLY = ECG.beats[ECG.labels == "S"]
 
 
 def mistaken(true, said):
@@ -31,12 +30,12 @@ def test_without_decisions_the_labels_are_the_machines():
 
 
 def test_the_doubtful_beats_are_asked_first_and_one_answer_mends_their_like():
-    own = mistaken(S, N)
+    own = mistaken(V, N)
     asked = own.beats.samples[own.question.rows]
-    assert set(labels_at(desk(), asked)) == {"S"} and len(asked) < len(EARLY)
-    own.take(label(asked, "S", asked=True))
+    assert set(labels_at(desk(), asked)) == {"V"} and len(asked) < len(LONE_V)
+    own.take(label(asked, "V", asked=True))
     assert labels_at(own, ECG.beats) == "".join(ECG.labels)
-    assert own.extent()["beats_carried_over"] == len(EARLY) - len(asked)
+    assert own.extent()["beats_carried_over"] == len(LONE_V) - len(asked)
 
 
 def test_the_played_reviewer_gives_one_label_a_decision_from_the_beats_shown():
@@ -45,6 +44,18 @@ def test_the_played_reviewer_gives_one_label_a_decision_from_the_beats_shown():
     assert len(made) == 3 and all(each.kind == "label" and each.seen <= SHOWN for each in made)
     assert labels_at(own, ECG.beats) == "".join(ECG.labels)
     assert [answer(list(seen), "S") for seen in ("VVS", "VS", "FFV", "FQ")] == list("VSVS")
+
+
+def test_saying_it_again_is_no_further_evidence():
+    assert (
+        _state(desk(*[label(ECG.beats[3], "V")] * 4))[0]
+        == _state(desk(label(ECG.beats[3], "V")))[0]
+    )
+
+
+def test_a_few_beats_picked_out_of_the_normal_ones_leave_the_rest():
+    own = desk(*(label(sample, "V") for sample in ECG.beats[[3, 8, 12]]))
+    assert own.extent()["beats_carried_over"] == 0
 
 
 def test_no_answer_about_other_beats_undoes_a_fast_ventricular_run():

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import ecgwear
-from ecgwear.analysis.episodes import Beats
+from ecgwear.analysis.episodes import Beats, beat_alerts
 from ecgwear.analysis.grave import with_grave
-from ecgwear.protocol.findings import Detection
+from ecgwear.protocol.findings import Alert, Detection
 from tests.host.second_look.test_analyze import fibrillating
 from tests.shared.monitor.rig import FS, ecg, names
 
@@ -57,6 +57,31 @@ def test_a_pause_that_a_false_beat_hid():
     board = Detection(FS, np.insert(samples, 3, 4 * FS), np.full(6, "N"), [], [])
     (pause,) = with_grave(board, Beats(FS, samples, labels, np.arange(5) > 0), [], 8 * FS)
     assert (pause.name, pause.onset, pause.end, pause.measure) == ("pause", 2 * FS, 6 * FS, 4000)
+
+
+def grave_of(board_alert, times_s, labels):
+    """As (name, onset, end) in seconds, where the board raised (name, onset, end, measure)."""
+    samples = np.rint(np.asarray(times_s) * FS).astype(int)
+    name, onset_s, end_s, measure = board_alert
+    raised = Alert(name, onset_s * FS, end_s * FS, "high", measure, 0)
+    beats = Beats(FS, samples, np.array(list(labels)), np.arange(len(samples)) > 0)
+    board = Detection(FS, samples, beats.labels, [raised], [])
+    found = with_grave(board, beats, beat_alerts(beats), samples[-1] + FS)
+    return [(a.name, a.onset / FS, a.end / FS) for a in found if a.priority == "high"]
+
+
+def test_a_short_disputed_run_does_not_swallow_a_long_one():
+    found = grave_of(("ventricular_run", 10, 14, 11), np.arange(10, 50, 0.5), "S" * 7 + "V" * 73)
+    assert sorted(found) == [("ventricular_run", 10, 14), ("ventricular_run", 13.5, 49.5)]
+
+
+def test_a_pause_that_the_two_looks_place_differently():
+    assert grave_of(("pause", 10, 14, 4000), [7, 8.5, 12.5, 14], "NNNN") == [("pause", 8.5, 12.5)]
+
+
+def test_a_run_whose_beats_were_taken_for_artefact_is_no_pause():
+    found = grave_of(("ventricular_run", 10, 40, 80), [8, 9, 41, 42], "NNNN")
+    assert found == [("ventricular_run", 10, 40)]
 
 
 def test_a_sudden_slowing_at_the_end():

@@ -18,6 +18,10 @@ _QUIET_S = 0.4
 _LONG_S = 3 * 3600
 
 
+class WorkerDied(EcgwearError):
+    pass
+
+
 class Follower:
     """A long recording gets a process for this, and its report waits until it is asked for."""
 
@@ -51,7 +55,7 @@ class Follower:
         try:
             return await asyncio.wrap_future(self._worker.submit(job, *arguments))
         except futures.BrokenExecutor as error:
-            raise EcgwearError(
+            raise WorkerDied(
                 "The process that finds the episodes has died, perhaps for lack of memory. "
                 "Run `ecgwear review` again: the decisions are saved."
             ) from error
@@ -92,5 +96,10 @@ class Follower:
                 self._tell(f"The decisions are saved, but not their results: {error}")
 
     async def finish(self) -> None:
-        with self._worker:
-            await self.write()
+        """Ctrl-C may have ended a process that was still starting, so this needs none."""
+        try:
+            with self._worker:
+                await self.write()
+        except WorkerDied:
+            outcome = Outcome.of(self._review.sheet, self._review.desk)
+            results.write_of(outcome, self._review.place.folder, True)

@@ -109,7 +109,11 @@ def summarise(state: dict[str, Any]) -> Summary:
 
 
 def write(folder: Path, report: bool) -> bytes | None:
-    """What was last summarised. Returns the report's page."""
-    outcome = _bench.outcome
+    """What was last summarised."""
+    return write_of(_bench.outcome, folder, report)
+
+
+def write_of(outcome: Outcome, folder: Path, report: bool) -> bytes | None:
+    """Returns the report's page."""
     outcome.write_annotations(folder)
     return outcome.write_report(folder, outcome.sheet.recording())[1] if report else None
