@@ -1,7 +1,7 @@
 """The beats that a reviewer may label: what the machine thought of each, and which are alike."""
 
 import heapq
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +39,7 @@ _PIECE = 1 << 14
 _QRS, _P_WAVE = (20, 28), (64, -18)  # samples before and after a beat
 _EARLY = 0.13  # in the log of an interval, against the usual one
 _MOST_SHAPES, _FEWEST_OF_A_SHAPE = 8, 3
-_CELLS = 240
+_CELLS, _CELLS_LATER_UP_TO = 240, 20_000
 _TEMPER = 0.57  # of the machine's odds, which are too sure
 
 Codes = NDArray[np.int8]
@@ -54,7 +54,7 @@ class Candidates:
     samples: Ints
     labels: Codes
     odds: Singles
-    traits: NDArray[np.float16]
+    traits: Singles
     cells: Ints
     groups: Ints
     grave: Flags
@@ -204,7 +204,7 @@ def candidates(look: Look) -> Candidates:
         rows = np.flatnonzero(stands | (weighed.classes[:, X] >= 0.5))
     if not weighed or not len(rows):
         none, odds = np.zeros(0, np.int64), np.zeros((0, Q), np.float32)
-        blank = np.zeros((0, TRAITS["odds"].stop), np.float16)
+        blank = np.zeros((0, TRAITS["odds"].stop), np.float32)
         return Candidates(
             none, none.astype(np.int8), odds, blank, none, none, none > 0, np.zeros(blank.shape)
         )
@@ -221,13 +221,22 @@ def candidates(look: Look) -> Candidates:
             stop = samples[-1] if alert.end is None else alert.end
             rows_in = slice(*np.searchsorted(samples, [alert.onset, stop + 1]))
             grave[rows_in] |= labels[rows_in] == (V if alert.name == "ventricular_run" else X)
-    return Candidates(
+    beats = Candidates(
         samples,
         labels,
         odds,
-        traits.astype(np.float16),
-        cells := _cells(traits, labels, odds),
+        traits,
+        np.zeros(len(rows), np.int64),
         _groups(labels, weighed.survey.groups.number[rows], early),
         grave,
-        means_by(cells, traits),
+        traits[:0].astype(np.float64),
     )
+    return with_cells(beats) if len(rows) > _CELLS_LATER_UP_TO else beats
+
+
+def with_cells(beats: Candidates) -> Candidates:
+    """Most recordings are never reviewed, so a short one has no cells until it is."""
+    if len(beats.centres) or not len(beats.samples):
+        return beats
+    cells = _cells(beats.traits, beats.labels, beats.odds)
+    return replace(beats, cells=cells, centres=means_by(cells, beats.traits))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ecgwear.models.arrays import Flags, Floats, Ints
-from ecgwear.review.candidates import LABELS, Candidates, Codes, N, Q, S, V, X, means_by
+from ecgwear.review.candidates import LABELS, Candidates, Codes, N, Q, S, V, X, means_by, with_cells
 from ecgwear.review.decisions import NOISE, Decision, History
 from ecgwear.review.learner import Learner
 
@@ -67,7 +67,8 @@ class Desk:
     episodes. `revision` counts the changes."""
 
     def __init__(self, beats: Candidates, fs: float, decisions: Iterable[Decision] = ()) -> None:
-        self.beats, self._reach = beats, round(SAME_BEAT_S * fs)
+        self.beats = beats = with_cells(beats)
+        self._reach = round(SAME_BEAT_S * fs)
         self.history, self.revision = History(decisions), 0
         self._learner = Learner(beats) if len(beats.samples) else None
         self._middles = (beats.samples[1:] + beats.samples[:-1]) // 2

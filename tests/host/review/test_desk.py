@@ -97,7 +97,7 @@ def test_decisions_find_their_beats_when_another_analysis_places_them_a_little_a
 
 
 def test_a_question_stays_while_a_beat_is_taken_out_and_returns_when_undone():
-    own = Desk(replace(sheet().beats, cells=sheet().beats.labels.astype(int)), FS)
+    own = Desk(replace(desk().beats, cells=sheet().beats.labels.astype(int)), FS)
     rows = own.question.rows
     own.take(label(own.beats.samples[rows[0]], "X"))
     np.testing.assert_array_equal(own.question.rows, rows[1:])

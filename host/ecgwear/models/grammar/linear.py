@@ -95,29 +95,39 @@ def automaton(grammar: Grammar) -> Automaton:
     )
 
 
+def _scratch(machine: Automaton, candidates: int, ring: int) -> tuple[NDArray[Any], ...]:
+    """Arrays that a kernel is given are quicker to interpret than its own. Times rise, so at most
+    a horizon of candidates is ever within reach: a ring holds them."""
+    states, rules = len(machine[0]), len(machine[1])
+    return (
+        *(np.empty((candidates, states), kind) for kind in (np.int16, np.int32)),
+        np.empty((ring, rules)),
+        *(np.zeros(rules, kind) for kind in (float, float, float, np.int64, np.int64)),
+        np.empty(states),
+        np.empty(BETWEEN_FEATURES),
+    )
+
+
 @kernel
 def _parse(
     machine: Automaton,
     timing: Floats,
-    between: Floats,
+    between: tuple[Floats, ...],
     scores: Singles,
     times: Ints,
     trace: Singles,
     bounds: Ints,
     labels: NDArray[np.int8],
     links: NDArray[np.int16],
+    scratch: tuple[NDArray[Any], ...],
 ) -> float:
     """Scores count from that of calling every candidate noise, so skipping one costs nothing."""
     state_labels, sources, targets, opens, closes, all_noise = machine
     states, rules, horizon = len(state_labels), len(sources), len(timing) - 1
-    next_link = np.empty((len(scores), states), np.int16)
-    next_peak = np.empty((len(scores), states), np.int32)
-    # Times rise, so at most `horizon` candidates are ever within reach: a ring holds them.
+    next_link, next_peak, ahead, far, near, link, far_peak, near_peak, best, features = scratch
     ring = horizon + 1
-    ahead = np.empty((ring, rules))
-    far, near, link = np.empty(rules), np.empty(rules), np.empty(rules)
-    far_peak, near_peak = np.empty(rules, np.int64), np.empty(rules, np.int64)
-    best, features = np.empty(states), np.empty(len(between))
+    # Spelt out, their sum takes a third of the time when this is interpreted.
+    w0, w1, w2, w3, w4, w5, w6 = between
     total = 0.0
     for run in range(len(bounds) - 1):
         start, stop = bounds[run], bounds[run + 1]
@@ -140,15 +150,15 @@ def _parse(
             for k in range(i + 1, reach):
                 slot = slot + 1 if slot < horizon else 0
                 samples = times[k] - times[i]
-                if len(between):
+                if len(w0):
                     area += trace[k, AREA]
                     travel += trace[k, TRAVEL]
                     describe(trace, i, k, samples, area, travel, features)
+                    f0, f1, f2, f3, f4, f5, f6 = features
                     for rule in range(rules):
-                        score = ahead[slot, rule] + timing[samples, rule]
-                        for row in range(BETWEEN_FEATURES):
-                            score += features[row] * between[row, rule]
-                        link[rule] = score
+                        score = ahead[slot, rule] + timing[samples, rule] + f0 * w0[rule]
+                        score = score + f1 * w1[rule] + f2 * w2[rule] + f3 * w3[rule]
+                        link[rule] = score + f4 * w4[rule] + f5 * w5[rule] + f6 * w6[rule]
                 else:
                     for rule in range(rules):
                         link[rule] = ahead[slot, rule] + timing[samples, rule]
@@ -190,14 +200,17 @@ def parse(
         raise ValueError("every candidate needs a score for each label")
     labels = np.full(len(scores), NOISE, np.int8)
     links = np.full(len(scores), NO_LINK, np.int16)
+    timing, between = split_weights(grammar, link_weights)
     score = _parse(
-        automaton(grammar),
-        *split_weights(grammar, link_weights),
+        machine := automaton(grammar),
+        timing,
+        tuple(between if len(between) else np.zeros((BETWEEN_FEATURES, 0))),
         np.ascontiguousarray(scores, np.float32),
         sentences.times,
         sentences.trace,
         sentences.bounds,
         labels,
         links,
+        _scratch(machine, len(scores), len(timing)),
     )
     return Parse(score, labels, links)
