@@ -21,7 +21,7 @@ from ecgwear.sim.warming import warm_kernels
 
 _ECGWEAR = [sys.executable, "-m", "ecgwear"]
 _NEUROKIT = "import neurokit2, numpy; neurokit2.ecg_process(numpy.loadtxt({!r}, skiprows=1), {})"
-_LENGTHS_S = (30, 300, 1800)
+_PAIRS_BY_LENGTH_S = {30: 9, 300: 3, 1800: 1}
 _SETTLED_S, _CAPTURE_S = 5, 35
 
 
@@ -46,7 +46,7 @@ def _seconds(command: list[str], **environment: str) -> float:
 def _first_run(folder: Path) -> None:
     """Whole processes by the clock. A first run has nothing in numba's cache."""
     example, rows = example_recording(), []
-    for seconds in _LENGTHS_S:
+    for seconds, count in _PAIRS_BY_LENGTH_S.items():
         record = folder / f"{seconds}.csv"
         signal = np.resize(example.signal, round(seconds * example.fs))
         np.savetxt(record, signal, "%.3f", header="ecg_mV", comments="")
@@ -54,7 +54,7 @@ def _first_run(folder: Path) -> None:
         theirs = [sys.executable, "-c", _NEUROKIT.format(str(record), round(example.fs))]
         cache = str(folder / f"cache{seconds}")
         first_s = _seconds(ours, NUMBA_CACHE_DIR=cache)
-        pairs = [(_seconds(ours, NUMBA_CACHE_DIR=cache), _seconds(theirs)) for _ in range(3)]
+        pairs = [(_seconds(ours, NUMBA_CACHE_DIR=cache), _seconds(theirs)) for _ in range(count)]
         later_s, theirs_s = np.median(pairs, axis=0)
         times = [first_s, later_s, theirs_s, first_s / theirs_s, later_s / theirs_s]
         rows.append([seconds, *(f"{each:.2f}" for each in times)])
