@@ -22,7 +22,7 @@ def run(monkeypatch, name, *arguments):
     ("name", "files", "last_table"),
     [
         ("antidictionary", ["antidictionary.npz"], "DS2 after each record's first five minutes"),
-        ("beats", ["beats.npz"], "with the ablation"),
+        ("beats", ["beats.npz", "folds"], "with the ablation"),
         ("intervals", ["device-peaks.npz", "device-waves.npz"], "em at 6 dB, marked beats"),
         ("peaks", ["peaks.npz"], "Field, one fold"),
         ("second_look", ["folds", "second-look.npz"], "What each family adds"),
