@@ -151,7 +151,7 @@ def _cells(traits: Singles, labels: Codes, odds: Singles) -> Ints:
     shares = np.exp(_TEMPER * odds)
     doubt = (shares * COSTS.T[labels]).sum(axis=1) / shares.sum(axis=1)
     cells = np.unique(labels, return_inverse=True)[1].astype(np.int64)
-    count, queue = int(cells.max()) + 1, []
+    count = int(cells.max()) + 1
 
     def entry(rows: Ints) -> tuple[float, int, Ints]:
         spread = traits[rows[:: 1 + len(rows) // _SAMPLED]].std(axis=0)

@@ -6,6 +6,7 @@ taken for a Gaussian process over the cells, and each answer updates it by momen
 """
 
 import numpy as np
+from scipy.special import softmax
 
 from ecgwear.models.arrays import Floats, Ints
 from ecgwear.review.candidates import COSTS, TRAITS, Candidates, Q
@@ -23,11 +24,6 @@ _SPREAD = 0.5  # the share of like cells' errors that an answer is expected to m
 _DRAWS = np.random.default_rng(0).standard_normal((256, Q))
 _DRAWS = np.vstack([_DRAWS, -_DRAWS]) / _DRAWS.std(axis=0)
 _FEW_DRAWS = _DRAWS[::8]
-
-
-def _shares(odds: Floats) -> Floats:
-    raised = np.exp(odds - odds.max(axis=-1, keepdims=True))
-    return np.asarray(raised / raised.sum(axis=-1, keepdims=True))
 
 
 def _prior(beats: Candidates) -> Floats:
@@ -61,7 +57,9 @@ class Learner:
             _TRUST * self._beats.odds[rows[:: 1 + len(rows) // 2000]].mean(axis=0)
             + weights @ self.errors
         )
-        likely = _shares(odds + drawn)[:, label] + (_PICKED if picked else _SLIP) / len(rows)
+        likely = softmax(odds + drawn, axis=-1)[:, label] + (_PICKED if picked else _SLIP) / len(
+            rows
+        )
         mean = likely @ drawn / likely.sum()
         left = np.minimum(likely @ (drawn - mean) ** 2 / likely.sum(), 0.8 * variance)
         self.errors += (reach * (mean / variance)[:, None]).T
@@ -80,7 +78,7 @@ class Learner:
         covariance = self._covariance[:, cells[:, None], cells]
         spread = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
         drawn = (_TRUST * odds + self.errors[cells])[:, None] + _FEW_DRAWS * spread.T[:, None]
-        shares = _shares(drawn)
+        shares = softmax(drawn, axis=-1)
         risks = shares @ COSTS
         least = risks.min(axis=2).mean(axis=1)
         mendable = sizes * (risks.mean(axis=1)[np.arange(len(cells)), labels] - least)

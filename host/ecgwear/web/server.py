@@ -9,6 +9,9 @@ from aiohttp.typedefs import Handler
 from ecgwear.errors import EcgwearError
 
 FAREWELL_S = 1.0
+STATIC = Path(__file__).with_name("static")
+SOCKET_POLICY = "default-src 'self'; connect-src ws://{host}; img-src data:"
+"""For a page that needs only its own files and its WebSocket."""
 
 # Named here because Windows' registry often has the wrong type for a script.
 TYPES = {

@@ -4,7 +4,6 @@ import asyncio
 import json
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 
 from aiohttp import WSMsgType, web
 
@@ -12,10 +11,8 @@ from ecgwear.errors import EcgwearError
 from ecgwear.protocol.stream import Item
 from ecgwear.web.feed import Feed
 from ecgwear.web.ratio import RatioWorker
-from ecgwear.web.server import FAREWELL_S, LocalServer, files_in
+from ecgwear.web.server import FAREWELL_S, SOCKET_POLICY, STATIC, LocalServer, files_in
 
-STATIC = Path(__file__).with_name("static")
-_POLICY = "default-src 'self'; connect-src ws://{host}; img-src data:"
 _PERIOD_S = 0.05
 _LONGEST_NOTE = 60
 
@@ -27,7 +24,7 @@ class LiveView(LocalServer):
     """
 
     def __init__(self, on_mark: Callable[[int, str], None], port: int = 0) -> None:
-        super().__init__("The live view", _POLICY, port)
+        super().__init__("The live view", SOCKET_POLICY, port)
         self._on_mark = on_mark
         self._feed = Feed()
         self._ratio = RatioWorker(self._feed)

@@ -126,7 +126,7 @@ def _parse(
     states, rules, horizon = len(state_labels), len(sources), len(timing) - 1
     next_link, next_peak, ahead, far, near, link, far_peak, near_peak, best, features = scratch
     ring = horizon + 1
-    # Spelt out, their sum takes a third of the time when this is interpreted.
+    # Spelt out, their sum is quicker when this is interpreted.
     w0, w1, w2, w3, w4, w5, w6 = between
     total = 0.0
     for run in range(len(bounds) - 1):

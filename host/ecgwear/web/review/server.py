@@ -20,10 +20,9 @@ from ecgwear.web.review import actions
 from ecgwear.web.review.follower import Follower
 from ecgwear.web.review.results import KINDS, Summary
 from ecgwear.web.review.views import Json, Views
-from ecgwear.web.server import FAREWELL_S, TYPES, LocalServer, files_in
+from ecgwear.web.server import FAREWELL_S, SOCKET_POLICY, STATIC, TYPES, LocalServer, files_in
 
 _HERE = Path(__file__).parent
-_POLICY = "default-src 'self'; connect-src ws://{host}; img-src data:"
 _LISTED, _MOST_ON_PAPER = 40, 100
 _MALFORMED = (AttributeError, LookupError, OverflowError, RecursionError, TypeError, ValueError)
 
@@ -32,7 +31,7 @@ class ReviewServer(LocalServer):
     """Serves the page at `url`, inside an `async with` block. Leaving it writes the results."""
 
     def __init__(self, review: Review, port: int = 0) -> None:
-        super().__init__("The review", _POLICY, port)
+        super().__init__("The review", SOCKET_POLICY, port)
         self._review, self._desk = review, review.desk
         self._views = Views(review.sheet, review.desk)
         self._follower = Follower(review, self._tell)
@@ -41,7 +40,7 @@ class ReviewServer(LocalServer):
         self._teaching = asyncio.Lock()
 
     async def __aenter__(self) -> "ReviewServer":
-        shared = files_in(_HERE.with_name("static"))
+        shared = files_in(STATIC)
         files = files_in(_HERE / "page") | {f"static/{name}": shared[name] for name in shared}
         del files["static/index.html"]
         await self._listen(files, {"desk": self._socket, "report": self._report})

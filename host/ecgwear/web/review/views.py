@@ -11,6 +11,7 @@ from ecgwear.analysis.spans import Spans, alert_spans, covered, merge, spans_of
 from ecgwear.models.arrays import Floats, Ints, nearest
 from ecgwear.protocol.findings import Detection
 from ecgwear.records.recording import INVALID
+from ecgwear.report.rhythm import RATE_WINDOW_BEATS
 from ecgwear.review.candidates import LABELS, N, S, V, X, described
 from ecgwear.review.desk import GONE, SHOWN, Desk, Labelled, shown
 from ecgwear.review.sheet import Sheet
@@ -25,7 +26,6 @@ _DRAWN_HZ = 180
 _ON_A_CARD = 12
 _MOST_POINTS = 6000
 _LONGEST_PAPER_S, _LONGEST_ROWS_S, _MOST_BINS = 60, 3600, 60_000
-_RATE_BEATS = 8
 _DOUBTFUL = 0.25
 _WORTH_ASKING = 0.05
 
@@ -242,7 +242,7 @@ class Views:
 
     def _rate_ranges(self, edges: Floats) -> Json:
         rows, rr_s = self._intervals(beats := self._desk.labelled)
-        size, sums = min(_RATE_BEATS, len(rr_s)), np.cumsum(np.append(0, rr_s))
+        size, sums = min(RATE_WINDOW_BEATS, len(rr_s)), np.cumsum(np.append(0, rr_s))
         bpm = 60 * size / np.maximum(sums[size:] - sums[: len(sums) - size], 1e-3)
         cuts = np.searchsorted(beats.samples[rows[size // 2 :][: len(bpm)]], edges)
         empty, bpm = np.where(np.diff(cuts) > 0, 0, np.nan), np.append(bpm, np.nan)
@@ -264,14 +264,13 @@ class Views:
 
     def stops(self, kind: str) -> Ints:
         """The samples that a jump may go to."""
-        beats = self._desk.labelled
         if kind == "symptom":
             return np.array(sorted(self._sheet.about.symptoms), np.int64)
         if kind == "doubtful":
             return self._desk.beats.samples[self._desk.doubt() > _DOUBTFUL]
-        return (
-            beats.samples if kind == "beat" else beats.samples[beats.labels == LABELS.index(kind)]
-        )
+        if kind == "beat":
+            return self._desk.labelled.samples
+        raise ValueError("there is no such kind of place")
 
     def peak(self, start: int, stop: int) -> int:
         """The sample of the sharpest complex between two others."""
